@@ -1,0 +1,71 @@
+"""What a backend must provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+
+
+class Kind(StrEnum):
+    """What may be assumed about a matrix."""
+
+    DEFINITE = "positive definite"
+    QUASI_DEFINITE = "symmetric quasi-definite"
+    UNSYMMETRIC = "unsymmetric"
+
+
+class BackendError(ValueError):
+    """A backend is unknown, not installed, or cannot take this kind of matrix. The message says what to do."""
+
+
+class FactorizationError(ArithmeticError):
+    """These values could not be factored. Other values on the same pattern may be."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a factorisation ran on, and the number of entries in its factor."""
+
+    name: str
+    version: str
+    threads: int
+    factor_size: int
+
+
+class Factorization(ABC):
+    """One analysed pattern, factored any number of times. It is used by one thread at a time."""
+
+    @abstractmethod
+    def factor(self, values: Vector) -> None:
+        """Factor the matrix with these entries, in the order of the analysed pattern, or raise FactorizationError."""
+
+    @abstractmethod
+    def solve(self, b: Vector, transpose: bool = False) -> Vector:
+        """Return a new vector near A⁻¹b, or A⁻ᵀb. The layer above refines and checks it."""
+
+    @abstractmethod
+    def facts(self) -> Facts:
+        """Describe the latest factorisation."""
+
+    def close(self) -> None:  # noqa: B027
+        """Free the library's memory. Calling it twice does no harm."""
+
+
+class Backend(ABC):
+    """A linear algebra library. It holds no state of a solve, so one instance serves many threads."""
+
+    name: str
+    kinds: frozenset[Kind]
+
+    @abstractmethod
+    def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
+        """Order the pattern of ``matrix``, which must not be changed.
+
+        The matrix is canonical CSR with both triangles and every diagonal entry stored, and holds the first values
+        to be factored. ``signs`` is +1 or -1 for each row: the block of a quasi-definite matrix that it belongs to.
+        """
