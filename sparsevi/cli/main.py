@@ -1,0 +1,118 @@
+"""Pick the command, and turn every foreseeable failure into one line and an exit code."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NoReturn
+
+from .._errors import ProblemError
+from .._version import __version__
+
+COMMANDS = ("solve", "check", "compare", "batch", "sbatch", "backends", "gallery")
+
+NOT_SOLVED = 1
+BAD_INPUT = 2
+# What a shell reports for a program ended by SIGINT and by SIGPIPE.
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+NEGATIVE_NUMBER = re.compile(r"-(\.?\d|inf|nan|∞)", re.IGNORECASE)
+
+
+class Parser(argparse.ArgumentParser):
+    """Usage errors are bad input like any other. Abbreviations are off: a new option would break them."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**{"allow_abbrev": False, **settings})
+
+    def error(self, message: str) -> NoReturn:
+        raise ProblemError(f"{message} (see '{self.prog} --help')")
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="sparsevi",
+        description="Solve large sparse complementarity problems and variational inequalities.",
+        epilog="As a solver for AMPL and Pyomo: sparsevi STUB -AMPL [key=value ...]. "
+        "Exit codes: 0 solved, 1 not solved, 2 bad input.",
+    )
+    parser.add_argument("-v", "--version", action="version", version=f"sparsevi {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        if find_spec(f".{command}", __package__):
+            import_module(f".{command}", __package__).add_parser(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
+            code = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        if sys.stdout:
+            sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        _tell("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        _discard_stdout()
+        return CLOSED_PIPE
+    except MemoryError as error:
+        _tell(f"error: out of memory ({error})" if str(error) else "error: out of memory")
+        return NOT_SOLVED
+    except OSError as error:
+        _tell(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return BAD_INPUT
+    except ValueError as error:
+        if not _is_bad_input(error):
+            raise
+        _tell(f"error: {error}")
+        return BAD_INPUT
+
+
+def _dispatch(argv: list[str]) -> int:
+    if "-AMPL" in argv:
+        return import_module(".ampl", __package__).run(argv)
+    try:
+        args = build_parser().parse_args(_attach_negative_numbers(argv))
+    except SystemExit:  # --help or --version has been printed
+        return 0
+    return args.run(args)
+
+
+def _attach_negative_numbers(argv: list[str]) -> list[str]:
+    """Turn ``--lb -inf`` into ``--lb=-inf``: argparse takes -inf and -1e3 for options."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and NEGATIVE_NUMBER.match(word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
+def _is_bad_input(error: ValueError) -> bool:
+    if isinstance(error, ProblemError):
+        return True
+    from sparsevi_backends import BackendError
+
+    return isinstance(error, BackendError)
+
+
+def _tell(message: str) -> None:
+    print("sparsevi:", *message.splitlines(), file=sys.stderr)
+
+
+def _discard_stdout() -> None:
+    """Keep the interpreter's last flush from failing a second time."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

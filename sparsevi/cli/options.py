@@ -1,0 +1,97 @@
+"""Options that several commands share."""
+
+import argparse
+import math
+from typing import Any
+
+from .._errors import ProblemError
+
+
+def positive_integer(text: str) -> int:
+    return _whole_number(text, least=1)
+
+
+def positive_number(text: str) -> float:
+    value = _number(text)
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
+    return value
+
+
+def _count(text: str) -> int:
+    return _whole_number(text, least=0)
+
+
+def _seconds(text: str) -> float:
+    value = _number(text)
+    if not value >= 0:
+        raise argparse.ArgumentTypeError(f"expected a number of seconds, got {text!r}")
+    return value
+
+
+def _whole_number(text: str, least: int) -> int:
+    value = _number(text)
+    if not (value.is_integer() and value >= least):
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least {least}, got {text!r}")
+    return int(value)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def add_problem_options(parser: argparse.ArgumentParser) -> None:
+    """One problem, with the vectors that complete or change it, and a point."""
+    parser.add_argument("problem", metavar="PROBLEM", help="a file, or a gallery entry such as obstacle:side=1000")
+    group = parser.add_argument_group("data (each replaces what PROBLEM holds)")
+    group.add_argument("--q", metavar="FILE|NUMBER", help="the vector q of F(x) = Mx + q")
+    group.add_argument("--lb", metavar="FILE|NUMBER", help="lower bounds (0 if PROBLEM has none); -inf for free")
+    group.add_argument("--ub", metavar="FILE|NUMBER", help="upper bounds (inf if PROBLEM has none)")
+    group.add_argument("--x0", metavar="FILE|NUMBER", help="a point: a vector, or any solution file")
+
+
+def add_solve_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solver")
+    group.add_argument("--method", default="auto", metavar="M", help="a method's name (default: auto)")
+    group.add_argument("--published", action="store_true", help="use the rules and parameters of the method's paper")
+    group.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the method; may be repeated"
+    )
+    group.add_argument("--backend", default="auto", metavar="B", help="see 'sparsevi backends' (default: auto)")
+    group.add_argument(
+        "--tol", type=positive_number, default=1e-8, metavar="T", help="largest residual accepted (default: 1e-8)"
+    )
+    group.add_argument("--max-iter", type=_count, metavar="N", help="limit on iterations")
+    group.add_argument("--time-limit", type=_seconds, metavar="S", help="limit on seconds, checked between iterations")
+    group.add_argument("--threads", type=positive_integer, metavar="N", help="threads for one solve")
+
+
+def method_settings(args: argparse.Namespace) -> dict[str, str]:
+    """The ``--set`` options, with the values as typed."""
+    settings = {}
+    for item in args.set:
+        key, equals, value = item.partition("=")
+        if not (key.strip() and equals):
+            raise ProblemError(f"--set takes KEY=VALUE, such as level=2, not {item!r}")
+        settings[key.strip().replace("-", "_")] = value.strip()
+    for key, option in (("name", "--method"), ("published", "--published")):
+        if key in settings:
+            raise ProblemError(f"--set {key} is not a setting; use {option}")
+    return settings
+
+
+def solve_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of ``solve`` for the options of ``add_solve_options``."""
+    from ..methods import configure
+
+    return {
+        "method": configure(args.method, published=args.published, **method_settings(args)),
+        "backend": args.backend,
+        "tol": args.tol,
+        "max_iter": args.max_iter,
+        "time_limit": args.time_limit,
+        "threads": args.threads,
+    }

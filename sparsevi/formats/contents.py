@@ -1,0 +1,57 @@
+"""Find out what a file is from its first bytes, and hand it to its reader."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from .._errors import ProblemError
+from .atomic import FilePath
+from .numpy_files import check_version, read_npy, read_npz
+from .opening import open_input, peek, read_text
+
+# The name under which a file's only array is returned when the format has no names.
+UNNAMED = ""
+
+
+def read_contents(path: FilePath, wanted: tuple[str, ...]) -> dict[str, Any] | str:
+    """The arrays in a file by name; or its text, if it is a table, whose reading depends on what it should hold."""
+    with open_input(path) as stream:
+        head, suffix = peek(stream), Path(path).suffix.lower()
+        if head.startswith(b"\x93NUMPY"):
+            return {UNNAMED: read_npy(stream)}
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return read_npz(stream, wanted)
+        if suffix in (".npz", ".npy"):
+            raise ProblemError(f"not a {suffix} file, or its beginning is damaged")
+        if head.startswith((b"MATLAB", b"\x89HDF")) and (b"MAT-file" in head or suffix == ".mat"):
+            return _read_mat(stream, wanted)
+        if suffix == ".mat" and (0 in head[:4] or head.startswith(b"# Created by Octave")):
+            return _read_mat(stream, wanted)
+        text = read_text(stream)
+        if suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*[-\d\[])', text):
+            return _read_json(text)
+        if ".mtx" in Path(path).name.lower().removesuffix(".csv")[-8:] or re.search("(?i)%MatrixMarket", text[:4096]):
+            from .matrix_market import read_matrix_market
+
+            return {UNNAMED: read_matrix_market(text)}
+        return text
+
+
+def _read_mat(stream: Any, wanted: tuple[str, ...]) -> dict[str, Any]:
+    from .matlab import read_mat
+
+    return read_mat(stream, wanted)
+
+
+def _read_json(text: str) -> dict[str, Any]:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ProblemError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
+    except (RecursionError, ValueError) as error:
+        raise ProblemError(f"not usable JSON ({error})") from None
+    if not isinstance(document, dict):
+        return {UNNAMED: document}
+    check_version(document.pop("format_version", 1))
+    return {name: values for name, values in document.items() if values is not None}

@@ -1,0 +1,80 @@
+""".npy and .npz files. Every header is checked before its array is allocated, and nothing is unpickled."""
+
+import math
+import zipfile
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .._errors import ProblemError
+from .limits import require_memory
+from .opening import library_errors
+from .sparse_parts import PARTS, sparse_from_parts
+
+FORMAT_VERSION = 1
+
+
+def read_npy(stream: IO[bytes]) -> np.ndarray:
+    size = stream.seek(0, 2)
+    stream.seek(0)
+    with library_errors(".npy"):
+        return _read_array(stream, size, "the array")
+
+
+def read_npz(stream: IO[bytes], wanted: tuple[str, ...]) -> dict[str, Any]:
+    """The wanted arrays, or else the only one. What ``scipy.sparse.save_npz`` wrote comes back as "M"."""
+    with library_errors(".npz"), zipfile.ZipFile(stream) as archive:
+        members = {item.filename[:-4]: item for item in archive.infolist() if item.filename.endswith(".npy")}
+        if not members:
+            raise ProblemError("this zip archive holds no numpy arrays; unpack it, or save a spreadsheet as CSV")
+
+        def load(name: str) -> np.ndarray:
+            with archive.open(members[name]) as member:
+                return _read_array(member, members[name].file_size, name)
+
+        if "format_version" in members:
+            check_version(load("format_version").tolist())
+        sparse = "M" in wanted and not {"format", "indptr", "row", "coords", "offsets"}.isdisjoint(members)
+        names = [name for name in members if len(members) == 1 or name in wanted or (sparse and name in PARTS)]
+        require_memory(sum(members[name].file_size for name in names), "the arrays that the archive claims")
+        arrays = {name: load(name) for name in names}
+    if sparse:
+        return {name: arrays[name] for name in wanted if name in arrays} | {"M": sparse_from_parts(arrays)}
+    return arrays
+
+
+def write_npz(stream: IO[bytes], arrays: Mapping[str, Any]) -> None:
+    """Like ``numpy.savez_compressed``, at the lightest compression: several times faster, and nearly as small."""
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, values in {**arrays, "format_version": FORMAT_VERSION}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, np.asarray(values), allow_pickle=False)
+
+
+def check_version(version: object) -> None:
+    if isinstance(version, list) and len(version) == 1:
+        version = version[0]
+    if type(version) is not int or version < 1:
+        raise ProblemError(f"format_version must be a positive integer, not {version!r:.40}")
+    if version > FORMAT_VERSION:
+        raise ProblemError(
+            f"format_version is {version}, newer than the {FORMAT_VERSION} that this release reads; upgrade sparsevi"
+        )
+
+
+def _read_array(stream: IO[bytes], size: int, name: str) -> np.ndarray:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise ProblemError(
+            f"{name} holds pickled Python objects, which are never loaded; "
+            "save plain numbers or strings, and a sparse problem with sparsevi.write"
+        )
+    claimed, held = math.prod(shape) * max(dtype.itemsize, 1), size - stream.tell()
+    require_memory(claimed, f"{name}, of shape {shape},")
+    if claimed != held:
+        raise ProblemError(f"truncated or damaged: the header of {name} claims {claimed:,} bytes, and {held:,} follow")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
