@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+Indices = NDArray[np.int32]
 
 
 class Kind(StrEnum):
@@ -40,9 +41,15 @@ class Facts:
 class Factorization(ABC):
     """One analysed pattern, factored any number of times. It is used by one thread at a time."""
 
+    #: The relative residual wanted from the next solve. The layer sets it; only iterative solvers need read it.
+    tolerance: float = 1e-12
+
     @abstractmethod
     def factor(self, values: Vector) -> None:
-        """Factor the matrix with these entries, in the order of the analysed pattern, or raise FactorizationError."""
+        """Factor the matrix with these entries, in the order of the analysed pattern, or raise FactorizationError.
+
+        The entries are finite. They must not be changed, and stay as they are until the next call.
+        """
 
     @abstractmethod
     def solve(self, b: Vector, transpose: bool = False) -> Vector:
@@ -51,6 +58,10 @@ class Factorization(ABC):
     @abstractmethod
     def facts(self) -> Facts:
         """Describe the latest factorisation."""
+
+    def sturdier(self, matrix: sp.csr_array) -> "Factorization | None":
+        """Analyse the same pattern, with its latest values, in a slower and safer way, if the library has one."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Free the library's memory. Calling it twice does no harm."""
@@ -69,3 +80,12 @@ class Backend(ABC):
         The matrix is canonical CSR with both triangles and every diagonal entry stored, and holds the first values
         to be factored. ``signs`` is +1 or -1 for each row: the block of a quasi-definite matrix that it belongs to.
         """
+
+    def version(self) -> str:
+        """Return the library's version."""
+        return ""
+
+    def more_general(self, kind: Kind) -> Kind | None:
+        """Return the kind to fall back on when a matrix turns out not to be of this one."""
+        order = list(Kind)
+        return next((later for later in order[order.index(kind) + 1 :] if later in self.kinds), None)

@@ -1,0 +1,6 @@
+"""Linear algebra libraries behind one small interface. Nothing here knows of complementarity."""
+
+from ._interface import Backend, BackendError, Factorization, FactorizationError, Facts, Kind
+from ._registry import available_backends
+
+__all__ = ["Backend", "BackendError", "Factorization", "FactorizationError", "Facts", "Kind", "available_backends"]

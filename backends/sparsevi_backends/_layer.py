@@ -1,0 +1,277 @@
+"""The one layer above all backends: it regularises, refines against the true matrix, and checks.
+
+Every library can return a wrong vector without an error, so nothing that an adapter returns is trusted.
+"""
+
+import math
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._interface import Backend, BackendError, Factorization, FactorizationError, Facts, Kind, Vector
+from ._pattern import checked_pattern
+from ._refinement import Candidate, Operator, max_norm, measure, refine
+from ._registry import choose, get_backend
+
+# Raised shifts are relative to the largest entry off the diagonal: an interior-point diagonal says nothing of scale.
+FIRST_SHIFT = 1e-10  # well above the rounding that turns a zero pivot negative
+LAST_SHIFT = 1e-4  # beyond this the factor is of another matrix, and refinement cannot make up for it
+SHIFT_GROWTH = 100.0
+MAX_RAISES = 3
+POOR = 1e-6  # a relative residual above this after refinement puts the factor under suspicion
+STABILITY_STEPS = 2  # a sound factor solves the matrix that it was given within this many plain steps
+MAX_FUTILE_ESCALATIONS = 2  # after so many that did not help, the matrix is to blame
+
+
+@dataclass
+class Seconds:
+    """Time spent so far in each phase."""
+
+    analysis: float = 0.0
+    factorization: float = 0.0
+    solves: float = 0.0
+
+
+class LinearSolver:
+    """Solve systems on one pattern, with one backend, for one thread at a time.
+
+    ``matrix`` is canonical CSR with both triangles and every diagonal entry stored; its index arrays are referenced.
+    ``backend`` is an instance, a name or "auto". The pattern is analysed at the first ``factor``.
+
+    ``kind`` is a hope, not a promise. Where the matrix proves it wrong the solver escalates, for good, to a sturdier
+    factorisation of the same backend. Set ``escalates`` to False to have that only on a call to ``escalate``.
+    """
+
+    def __init__(
+        self, backend: Backend | str, matrix: sp.csr_array, kind: Kind, signs: Vector | None = None, threads: int = 1
+    ) -> None:
+        self._indptr, self._indices, self._diagonal = checked_pattern(matrix)
+        self.n = len(self._diagonal)
+        self.kind = Kind(kind)
+        self.backend = choose(matrix, self.kind) if backend == "auto" else get_backend(backend)
+        if self.kind not in self.backend.kinds:
+            raise BackendError(
+                f"backend {self.backend.name!r} cannot take a matrix that is {self.kind}; use 'superlu' or 'auto'"
+            )
+        self._signs = np.ones(self.n) if signs is None else _vector(signs, self.n, "signs")
+        if signs is not None and not (np.abs(self._signs) == 1.0).all():
+            raise ValueError("signs must be +1 or -1")
+        self._threads = max(1, int(threads))
+        self._factorization: Factorization | None = None
+        self._facts = Facts(self.backend.name, "", self._threads, 0)
+        self._values = self._shifted = self._buffer = np.empty(0)
+        self._regularization = 0.0
+        self._factored = False
+        self._futile_escalations = 0
+        self.escalates = True
+        self.shift = 0.0
+        self.error = math.inf
+        self.seconds = Seconds()
+
+    def factor(self, values: Vector, regularization: float = 0.0) -> None:
+        """Factor ``values`` + shift·diag(signs), with a shift of at least ``regularization``, kept in ``shift``.
+
+        ``values`` is referenced, not copied: leave it unchanged until the last solve with this factor.
+        """
+        self._factored = False
+        self._values = _vector(values, len(self._indices), "values")
+        self._regularization = regularization
+        if max_norm(self._values) == math.inf or not math.isfinite(regularization):
+            raise FactorizationError("the matrix has an entry that is not finite")
+        while self.n:
+            try:
+                return self._factor_from(regularization)
+            except FactorizationError:
+                if not (self.escalates and self.escalate()):
+                    raise
+        self._factored = True
+
+    def solve(self, b: Vector, *, transpose: bool = False, tolerance: float = 1e-12, max_steps: int = 20) -> Vector:
+        """Return the best finite x found for the true matrix, and set ``error`` to max |b − Ax| / max |b|.
+
+        Refinement ends at ``tolerance``, at rounding level, when it stops gaining, or after ``max_steps`` further
+        solves. If no finite vector was found, x is zero and ``error`` is infinite.
+        """
+        if not self._factored:
+            raise FactorizationError("there is no factorisation to solve with")
+        b = _vector(b, self.n, "b")
+        size = max_norm(b)
+        if not 0.0 < size < math.inf:
+            self.error = size
+            return np.zeros(self.n)
+        transpose = bool(transpose)
+        best = self._refine(self._values, b, transpose, tolerance, size, max_steps)
+        if best.excess > max(POOR, tolerance) * size:
+            best = self._recover(best, b, transpose, tolerance, size, max_steps)
+        self.error = best.norm / size
+        return best.x if best.norm < math.inf else np.zeros(self.n)
+
+    def escalate(self) -> bool:
+        """Move to the backend's next sturdier factorisation, refactoring the current matrix if there is one.
+
+        Return False, with nothing changed, if there is none or it cannot factor this matrix.
+        """
+        previous = self._state()
+        if not self._move_on():
+            return False
+        _close(previous[0])
+        return True
+
+    def facts(self) -> Facts:
+        """Describe the latest factorisation, also after ``close``."""
+        if self._factored and self._factorization is not None:
+            self._facts = self._factorization.facts()
+        return self._facts
+
+    def close(self) -> None:
+        """Free the library's memory. A later ``factor`` analyses again."""
+        self.facts()
+        _close(self._factorization)
+        self._factorization, self._factored = None, False
+
+    def _factor_from(self, shift: float) -> None:
+        """Factor with this shift, or with the first larger one that works."""
+        self._factored = False
+        for raises_left in range(MAX_RAISES, -1, -1):
+            self._set_shift(shift)
+            try:
+                self._factor_shifted()
+                self._factored = True
+                return
+            except FactorizationError:
+                shift = self._raised_shift()
+                if not raises_left or shift == math.inf:
+                    raise
+
+    def _factor_shifted(self) -> None:
+        if self._factorization is None:
+            start = perf_counter()
+            self._factorization = self.backend.analyse(self._matrix(), self.kind, self._signs, self._threads)
+            self.seconds.analysis += perf_counter() - start
+        start = perf_counter()
+        try:
+            self._factorization.factor(self._shifted)
+        finally:
+            self.seconds.factorization += perf_counter() - start
+
+    def _set_shift(self, shift: float) -> None:
+        self.shift, self._shifted = shift, self._values
+        if shift:
+            if len(self._buffer) != len(self._values):
+                self._buffer = np.empty(len(self._values))
+            self._shifted = self._buffer
+            self._shifted[:] = self._values
+            self._shifted[self._diagonal] += shift * self._signs
+
+    def _raised_shift(self) -> float:
+        """Return the next shift to try, or infinity."""
+        off_diagonal = self._values.copy()
+        off_diagonal[self._diagonal] = 0.0
+        scale = max_norm(off_diagonal) or min(max_norm(self._values), 1.0) or 1.0
+        if self.shift >= 0.5 * LAST_SHIFT * scale:
+            return math.inf
+        return min(max(SHIFT_GROWTH * self.shift, FIRST_SHIFT * scale), LAST_SHIFT * scale)
+
+    def _matrix(self) -> sp.csr_array:
+        return sp.csr_array((self._shifted, self._indices, self._indptr), shape=(self.n, self.n))
+
+    def _refine(
+        self, values: Vector, b: Vector, transpose: bool, tolerance: float, size: float, steps: int, krylov: bool = True
+    ) -> Candidate:
+        start = perf_counter()
+        factorization = self._factorization
+        assert factorization is not None
+        A = Operator(self._indptr, self._indices, values, transpose)
+
+        def solve(v: Vector, enough: float) -> Vector:
+            factorization.tolerance = enough
+            return _vector(factorization.solve(v, transpose), self.n, "the backend's solution")
+
+        try:
+            return refine(A, b, size, solve, tolerance, steps, krylov)
+        except FactorizationError:
+            return measure(A, b, np.full(self.n, np.nan))
+        finally:
+            self.seconds.solves += perf_counter() - start
+
+    def _recover(
+        self, best: Candidate, b: Vector, transpose: bool, tolerance: float, size: float, max_steps: int
+    ) -> Candidate:
+        """Improve on a poor solve: shift more while it is not finite, and escalate while the factor is to blame."""
+        for _ in range(MAX_RAISES):
+            if best.norm < math.inf or (shift := self._raised_shift()) == math.inf:
+                break
+            previous_shift = self.shift
+            try:
+                self._factor_from(shift)
+            except FactorizationError:
+                self._factor_from(previous_shift)
+                break
+            best = self._refine(self._values, b, transpose, tolerance, size, max_steps)
+        poor = max(POOR, tolerance) * size
+        while self.escalates and best.excess > poor and self._futile_escalations < MAX_FUTILE_ESCALATIONS:
+            # If the factor solves the shifted matrix, the true one is close to singular and no pivoting would help.
+            if self._refine(self._shifted, b, transpose, POOR, size, STABILITY_STEPS, krylov=False).excess <= poor:
+                break
+            previous = self._state()
+            if not self._move_on():
+                break
+            trial = self._refine(self._values, b, transpose, tolerance, size, max_steps)
+            if not trial.norm < 0.5 * best.norm:
+                self._futile_escalations += 1
+                self._restore(previous)
+                break
+            _close(previous[0])
+            best = trial
+        return best
+
+    def _move_on(self) -> bool:
+        """Replace the factorisation by a sturdier one, leaving the old one open for the caller to close or restore."""
+        previous = self._state()
+        refactor = self._factored
+        while self.n:
+            current = self._factorization
+            sturdier = None
+            if current is not None:
+                self._set_shift(self._regularization)
+                start = perf_counter()
+                sturdier = current.sturdier(self._matrix())
+                self.seconds.analysis += perf_counter() - start
+            if sturdier is None:
+                if (kind := self.backend.more_general(self.kind)) is None:
+                    break
+                self.kind = kind
+            if current is not previous[0]:
+                _close(current)
+            self._factorization = sturdier
+            try:
+                if refactor:
+                    self._factor_from(self._regularization)
+                return True
+            except FactorizationError:
+                continue
+        self._restore(previous)
+        return False
+
+    def _state(self) -> tuple[Factorization | None, Kind, float, bool]:
+        return self._factorization, self.kind, self.shift, self._factored
+
+    def _restore(self, state: tuple[Factorization | None, Kind, float, bool]) -> None:
+        if self._factorization is not state[0]:
+            _close(self._factorization)
+        self._factorization, self.kind, shift, self._factored = state
+        self._set_shift(shift)
+
+
+def _close(factorization: Factorization | None) -> None:
+    if factorization is not None:
+        factorization.close()
+
+
+def _vector(array: Vector, length: int, name: str) -> Vector:
+    vector = np.ascontiguousarray(array, dtype=np.float64)
+    if vector.shape != (length,):
+        raise ValueError(f"{name} must have shape ({length},), not {vector.shape}")
+    return vector

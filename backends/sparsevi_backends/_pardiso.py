@@ -1,0 +1,112 @@
+"""MKL's PARDISO.
+
+PARDISO pivots only inside supernodes, and replaces a pivot that is small against the norm of the whole matrix. Beside
+an interior-point diagonal of 1e12 every ordinary pivot is that small, and PARDISO's own scaling is fixed at analysis,
+so the matrix is equilibrated here before each factorisation.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import _mkl
+from ._banded import is_narrow
+from ._interface import Backend, Factorization, FactorizationError, Facts, Kind, Vector
+from ._pattern import equilibrate, gather_scaled, upper_triangle
+
+_MATRIX_TYPES = {Kind.DEFINITE: 2, Kind.QUASI_DEFINITE: -2, Kind.UNSYMMETRIC: 11}
+
+# Entries of iparm, numbered as in Intel's manual. Once NO_DEFAULTS is set, every entry left at 0 is off.
+NO_DEFAULTS, ORDERING, OWN_ORDER, REFINEMENTS_DONE, PIVOT_EXPONENT, SCALING, TRANSPOSE = 1, 2, 5, 7, 10, 11, 12
+MATCHING, PERTURBED_PIVOTS, FACTOR_SIZE, BUNCH_KAUFMAN, ZERO_BASED = 13, 14, 18, 21, 35
+NESTED_DISSECTION, PARALLEL_NESTED_DISSECTION = 2, 3
+
+SMALLEST_PIVOT_EXPONENT = 13  # of the equilibrated matrix: below any regularisation, and above rounding
+SCALING_PASSES = 2
+
+
+class Pardiso(Backend):
+    name = "pardiso"
+    kinds = frozenset(Kind)
+
+    def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
+        return _PardisoFactorization(matrix, kind, threads, kind is Kind.UNSYMMETRIC and not matrix.diagonal().all())
+
+    def version(self) -> str:
+        return _mkl.version()
+
+
+class _PardisoFactorization(Factorization):
+    """With ``matching``, large entries of the values at analysis are moved onto the diagonal, or next to it."""
+
+    def __init__(self, matrix: sp.csr_array, kind: Kind, threads: int, matching: bool) -> None:
+        self._kind, self._threads, self._matching = kind, threads, matching
+        self._pattern = matrix.indptr, matrix.indices
+        if kind is Kind.UNSYMMETRIC:
+            self._indptr, self._positions = matrix.indptr, np.arange(matrix.nnz, dtype=np.int32)
+        else:  # the symmetric types crash on anything but the upper triangle
+            self._indptr, self._positions = upper_triangle(*self._pattern)
+        self._indices = matrix.indices[self._positions]
+        settings = {
+            NO_DEFAULTS: 1,
+            ORDERING: PARALLEL_NESTED_DISSECTION if threads > 1 else NESTED_DISSECTION,
+            OWN_ORDER: int(not matching and is_narrow(matrix)),
+            PIVOT_EXPONENT: SMALLEST_PIVOT_EXPONENT,
+            SCALING: int(matching),
+            MATCHING: int(matching),
+            FACTOR_SIZE: -1,
+            BUNCH_KAUFMAN: 1,
+            ZERO_BASED: 1,
+        }
+        self._handle = _mkl.Handle(_MATRIX_TYPES[kind], self._indptr, self._indices, settings, threads)
+        self._factorizations = 0
+        self._fill(matrix.data)
+        self._handle.run(_mkl.ANALYSE)
+
+    def _fill(self, values: Vector) -> None:
+        self._rows, self._columns = equilibrate(*self._pattern, values, SCALING_PASSES)
+        if self._kind is not Kind.UNSYMMETRIC:
+            self._columns = self._rows
+        out = self._handle.values
+        gather_scaled(self._indptr, self._indices, self._positions, values, self._rows, self._columns, out)
+
+    def factor(self, values: Vector) -> None:
+        handle = self._handle
+        self._fill(values)
+        self._factorizations += 1
+        handle.iparm[TRANSPOSE] = 0
+        handle.run(_mkl.FACTOR)
+        # A shift with the right signs is a better cure for an empty diagonal than PARDISO's replacement.
+        if self._kind is Kind.QUASI_DEFINITE and handle.iparm[PERTURBED_PIVOTS] > 0:
+            diagonal = handle.values[self._indptr[:-1]]
+            if not diagonal.all():
+                raise FactorizationError("PARDISO found a zero pivot")
+
+    def solve(self, b: Vector, transpose: bool = False) -> Vector:
+        handle = self._handle
+        transpose = transpose and self._kind is Kind.UNSYMMETRIC
+        before, after = (self._columns, self._rows) if transpose else (self._rows, self._columns)
+        handle.iparm[TRANSPOSE] = 2 if transpose else 0
+        with np.errstate(all="ignore"):
+            np.multiply(b, before, out=handle.b)
+            handle.run(_mkl.SOLVE)
+            return handle.x * after
+
+    def sturdier(self, matrix: sp.csr_array) -> Factorization | None:
+        # Matching suits only the values that it saw, so it is worth doing again once they have changed.
+        if self._kind is Kind.DEFINITE or (self._matching and self._factorizations <= 1):
+            return None
+        if self._matching and self._kind is Kind.QUASI_DEFINITE:
+            return None
+        return _PardisoFactorization(matrix, self._kind, self._threads, matching=True)
+
+    def facts(self) -> Facts:
+        size = int(self._handle.iparm[FACTOR_SIZE]) % 2**32  # the count wraps round in a signed 32-bit entry
+        return Facts("pardiso", _mkl.version(), self._threads, size)
+
+    def close(self) -> None:
+        self._handle.release()
+
+
+def load() -> Backend:
+    _mkl.version()  # the first call makes MKL load the rest of itself, which must not happen in many threads at once
+    return Pardiso()
