@@ -1,0 +1,96 @@
+"""``sparsevi STUB -AMPL [name=value ...]``: the protocol by which Pyomo and AMPL call a solver.
+
+Every run that reaches the solver writes STUB.sol and exits with 0. A refused model or option writes none and exits
+with 2, because Pyomo shows the solver's own words after a failed exit, and hides them after a failure code in a .sol.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import ProblemError
+from .._version import __version__
+
+if TYPE_CHECKING:
+    from ..formats.ampl.formulation import Formulation
+    from ..formats.ampl.options import Options
+    from ..result import Result
+
+_DEFAULT_TOLERANCE = 1e-8
+# Pyomo reports the code for "inaccurate" as optimal, with a warning. Further from tol than this, it is a failure.
+_NEARLY_SOLVED = 100
+_CODES = {
+    "solved": 0,
+    "inaccurate": 100,
+    "infeasible": 200,
+    "iteration_limit": 400,
+    "time_limit": 401,
+    "stopped": 402,
+    "stalled": 500,
+}
+
+
+def run(argv: list[str]) -> int:
+    from ..formats.ampl.formulation import formulate
+    from ..formats.ampl.model import read_model
+    from ..formats.ampl.options import parse_options
+    from ..formats.ampl.solution import write_sol
+    from ..formats.atomic import check_output
+
+    words = [word for word in argv if word != "-AMPL"]
+    if not words:
+        raise ProblemError("-AMPL needs a model: sparsevi STUB -AMPL [name=value ...]")
+    stub = words[0].removesuffix(".nl")
+    options = parse_options(os.environ.get("sparsevi_options", ""), words[1:])  # noqa: SIM112 (AMPL's spelling)
+    keywords = _solve_keywords(options)
+    formulation = formulate(read_model(Path(f"{stub}.nl")), keep_named=False)
+    check_output(f"{stub}.sol", [".sol"])
+    result = _solve(formulation, keywords)
+    status, message = _verdict(formulation, result, keywords["tol"])
+    if options.ignored:
+        message.append(f"Ignored options of PATH - {', '.join(options.ignored)}")
+    write_sol(Path(f"{stub}.sol"), formulation.model.header, message, formulation.file_values(result.x), _CODES[status])
+    print("\n".join(message))
+    return 0
+
+
+def _solve_keywords(options: Options) -> dict[str, Any]:
+    from ..methods import configure
+
+    keywords = {"method": "auto", "tol": _DEFAULT_TOLERANCE, "verbose": True, **options.values}
+    published = keywords.pop("published", False)
+    if published or options.settings:
+        keywords["method"] = configure(keywords["method"], published=published, **options.settings)
+    return keywords
+
+
+def _solve(formulation: Formulation, keywords: dict[str, Any]) -> Result:
+    """Solve the relaxed problem, and the strict one with what is left of the limits if that was not enough."""
+    from ..solve import solve
+
+    began, start = time.perf_counter(), formulation.start
+    result = solve(formulation.relaxed_problem(), start if formulation.model.start.any() else None, **keywords)
+    if len(formulation.bounded_equalities) == 0 or result.status not in ("solved", "inaccurate", "stalled"):
+        return result
+    if formulation.worst_violation(result.x)[0] <= keywords["tol"]:
+        return result
+    spent = {"time_limit": time.perf_counter() - began, "max_iter": result.iterations}
+    left = {name: max(keywords[name] - amount, 0) for name, amount in spent.items() if name in keywords}
+    return solve(formulation.strict_problem(), **keywords | left)
+
+
+def _verdict(formulation: Formulation, result: Result, tol: float) -> tuple[str, list[str]]:
+    """The status on the model as it was written, and lines that tell it. They avoid colons, which Pyomo escapes."""
+    residual, row = formulation.worst_violation(result.x)
+    status = str(result.status)
+    if status in ("solved", "inaccurate"):
+        status = "solved" if residual <= tol else "inaccurate" if residual <= _NEARLY_SOLVED * tol else "stalled"
+    effort = f"{result.iterations} iterations of {result.method}"
+    message = [f"sparsevi {__version__} {status}, residual {residual:.2e} after {effort}"]
+    if status != "solved":
+        message += [] if result.success else [" ".join(result.message.replace(":", ",").split())]
+        message.append(f"The largest violation is in {row}")
+    return status, message

@@ -1,0 +1,22 @@
+"""AMPL's .nl and .sol files (D. M. Gay, "Writing .nl Files"). Private.
+
+A file passes through these modules in turn:
+
+    header, tokens, segments   bytes to flat arrays, with every index checked
+    tape                       values and exact Jacobians of the expressions
+    model                      the rows and variables as the file states them
+    pairs, matching            one variable for each row, with Pyomo's auxiliaries removed
+    formulation                the LCP or MCP, and the way back to the file's variables
+"""
+
+from os import PathLike
+from pathlib import Path
+
+from ...problems import LCP, MCP
+from .formulation import formulate
+from .model import read_model
+
+
+def read_nl(path: str | PathLike[str]) -> LCP | MCP:
+    """Read a square complementarity model: an LCP if it is linear, else an MCP with its exact Jacobian."""
+    return formulate(read_model(Path(path)), keep_named=True).strict_problem()
