@@ -1,0 +1,1 @@
+"""Private: compiled loops. Their callers have already checked shapes and indices."""

@@ -1,0 +1,44 @@
+"""Componentwise work on a box: projection, the residual, and the step to the boundary."""
+
+import numpy as np
+
+from sparsevi_backends._jit import kernel
+
+from .._types import Vector
+
+
+@kernel
+def project(x: Vector, lb: Vector, ub: Vector, out: Vector) -> bool:
+    """Clip x into ``out``, which may be x itself, and say whether anything moved. NaN stays NaN."""
+    moved = False
+    for i in range(x.size):
+        value = x[i]
+        if value < lb[i]:
+            value, moved = lb[i], True
+        elif value > ub[i]:
+            value, moved = ub[i], True
+        out[i] = value
+    return moved
+
+
+@kernel
+def residual(x: Vector, F: Vector, lb: Vector, ub: Vector) -> float:
+    """max |clip(F, x - ub, x - lb)|, or inf unless x is in the box and x and F are finite.
+
+    The usual spelling x - clip(x - F, lb, ub) cancels to 0 at a huge x.
+    """
+    worst = 0.0
+    valid = True
+    for i in range(x.size):
+        valid &= (lb[i] <= x[i]) & (x[i] <= ub[i]) & (abs(x[i]) < np.inf) & (abs(F[i]) < np.inf)
+        worst = max(worst, abs(min(max(F[i], x[i] - ub[i]), x[i] - lb[i])))
+    return worst if valid else np.inf
+
+
+@kernel
+def step_to_boundary(values: Vector, direction: Vector) -> float:
+    """The largest t with values + t·direction >= 0 for positive values, or inf if nothing decreases."""
+    fastest = 0.0
+    for i in range(values.size):
+        fastest = max(fastest, -direction[i] / values[i])
+    return 1.0 / fastest if fastest > 0.0 else np.inf

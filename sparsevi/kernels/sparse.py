@@ -1,0 +1,130 @@
+"""Loops over CSR matrices: products, checks, and filling a fixed pattern."""
+
+import numpy as np
+
+from sparsevi_backends._jit import kernel
+
+from .._types import Indices, Vector
+
+
+@kernel
+def affine(indptr: Indices, indices: Indices, data: Vector, x: Vector, q: Vector, out: Vector) -> None:
+    """out = Mx + q, summed in scipy's order so that both round alike."""
+    for i in range(out.size):
+        total = 0.0
+        for k in range(indptr[i], indptr[i + 1]):
+            total += data[k] * x[np.uintp(indices[np.uintp(k)])]
+        out[i] = total + q[i]
+
+
+@kernel
+def symmetric_pattern(
+    indptr: Indices, indices: Indices, t_indptr: Indices, t_indices: Indices
+) -> tuple[Indices, Indices]:
+    """The sorted pattern of M + M' + I, from the sorted patterns of M and M'."""
+    n = indptr.size - 1
+    out_indptr = np.zeros(n + 1, np.int64)
+    out = np.empty(2 * indices.size + n, indices.dtype)
+    count = 0
+    for i in range(n):
+        a, b, diagonal = indptr[i], t_indptr[i], i
+        while True:
+            own = indices[a] if a < indptr[i + 1] else n
+            mirrored = t_indices[b] if b < t_indptr[i + 1] else n
+            j = min(own, mirrored, diagonal)
+            if j == n:
+                break
+            out[count] = j
+            count += 1
+            a += own == j
+            b += mirrored == j
+            if diagonal == j:
+                diagonal = n
+        out_indptr[i + 1] = count
+    return out_indptr, out[:count].copy()
+
+
+@kernel
+def scatter(
+    indptr: Indices, indices: Indices, data: Vector, to_indptr: Indices, to_indices: Indices, out: Vector
+) -> bool:
+    """Lay a sorted matrix out on a larger sorted pattern. False if a nonzero falls outside it."""
+    out[:] = 0.0
+    for i in range(indptr.size - 1):
+        slot, end = to_indptr[i], to_indptr[i + 1]
+        for k in range(indptr[i], indptr[i + 1]):
+            while slot < end and to_indices[slot] < indices[k]:
+                slot += 1
+            if slot < end and to_indices[slot] == indices[k]:
+                out[slot] = data[k]
+            elif data[k] != 0.0:
+                return False
+    return True
+
+
+@kernel
+def fill_scaled(
+    indptr: Indices, indices: Indices, data: Vector, left: Vector, right: Vector, diagonal: Vector, out: Vector
+) -> None:
+    """The entries of diag(left)·M·diag(right) + diag(diagonal), where M's pattern holds the diagonal."""
+    for i in range(indptr.size - 1):
+        for k in range(indptr[i], indptr[i + 1]):
+            j = indices[k]
+            out[k] = data[k] * (left[i] * right[j]) + (diagonal[i] if j == i else 0.0)
+
+
+@kernel
+def ruiz(indptr: Indices, indices: Indices, data: Vector, passes: int) -> Vector:
+    """A scaling e that brings the largest entry of row and column i of diag(e)·M·diag(e) near 1."""
+    n = indptr.size - 1
+    scale = np.ones(n)
+    largest = np.empty(n)
+    for _ in range(passes):
+        largest[:] = 0.0
+        for i in range(n):
+            for k in range(indptr[i], indptr[i + 1]):
+                j = indices[k]
+                size = abs(data[k]) * scale[i] * scale[j]
+                largest[i] = max(largest[i], size)
+                largest[j] = max(largest[j], size)
+        settled = True
+        for i in range(n):
+            if largest[i] > 0.0:
+                scale[i] /= np.sqrt(largest[i])
+                settled &= 0.8 < largest[i] < 1.25
+        if settled:
+            break
+    return scale
+
+
+@kernel
+def colour_signs(indptr: Indices, indices: Indices, data: Vector, tolerance: float, signs: Vector) -> bool:
+    """Find signs that make diag(signs)·M symmetric, or return False. M's pattern is sorted and symmetric."""
+    n = signs.size
+    mirror = np.empty(indices.size, indptr.dtype)
+    cursor = indptr[:-1].copy()
+    for k in range(indices.size):
+        mirror[k] = cursor[indices[k]]
+        cursor[indices[k]] += 1
+    signs[:] = 0.0
+    queue = cursor
+    head = tail = 0
+    for root in range(n):
+        if signs[root] == 0.0:
+            signs[root] = 1.0
+            queue[tail] = root
+            tail += 1
+        while head < tail:
+            i = queue[head]
+            head += 1
+            for k in range(indptr[i], indptr[i + 1]):
+                j, here, there = indices[k], data[k], data[mirror[k]]
+                if here == 0.0 and there == 0.0:
+                    continue
+                if signs[j] == 0.0:
+                    signs[j] = signs[i] if (here > 0.0) == (there > 0.0) else -signs[i]
+                    queue[tail] = j
+                    tail += 1
+                if abs(signs[i] * here - signs[j] * there) > tolerance * abs(here):
+                    return False
+    return True

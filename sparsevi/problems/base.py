@@ -1,0 +1,26 @@
+"""What every problem type has in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from .._errors import ProblemError
+from .._types import Vector
+from .formulation import Formulation
+
+
+class Problem(ABC):
+    names: tuple[str, ...] | None = None
+
+    @abstractmethod
+    def _formulate(self, start: Vector | None) -> Formulation:
+        """Build the forms that methods work on. A problem with no size of its own takes that of the start."""
+
+
+def formulate(problem: Any, start: Vector | None = None) -> Formulation:
+    return require_problem(problem)._formulate(start)
+
+
+def require_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"problem must be an LCP, MCP, VI or QP, not {type(problem).__name__}")
+    return problem

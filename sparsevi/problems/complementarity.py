@@ -1,0 +1,87 @@
+"""Complementarity problems on a box."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ProblemError
+from .._types import Vector
+from .base import Problem
+from .forms import BoxProblem, affine_box
+from .formulation import Formulation
+from .maps import AffineMap, FunctionMap, Map
+from .operators import Affine, as_operator
+from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_vector, length_of
+
+
+class LCP(Problem):
+    """Find lb <= x <= ub where F = Mx + q is >= 0 at a lower bound, <= 0 at an upper bound, and 0 between.
+
+    M is any scipy sparse matrix, array, nested list, LinearOperator or LowRank. The data is copied.
+    """
+
+    def __init__(
+        self, M: Any, q: ArrayLike, lb: ArrayLike = 0.0, ub: ArrayLike = np.inf, *, names: Iterable[str] | None = None
+    ) -> None:
+        self.M = as_operator(M, "M")
+        self.n: int = self.M.shape[0]
+        self.q = as_vector(q, "q", self.n)
+        self.names = as_names(names, self.n)
+        self.lb, self.ub = as_bounds(lb, ub, self.n, self.names)
+
+    def _formulate(self, start: Vector | None) -> Formulation:
+        return Formulation(self.n, affine_box(self.M, self.q, self.lb, self.ub), names=self.names)
+
+    def __repr__(self) -> str:
+        return f"LCP(n={self.n})"
+
+
+class MCP(Problem):
+    """Find lb <= x <= ub where F(x) is >= 0 at a lower bound, <= 0 at an upper bound, and 0 between.
+
+    jac(x) returns a sparse or dense matrix, or a LowRank. Without it F is differenced, on the pattern ``sparsity``
+    if that is given. The size comes from whichever of lb, ub and x0 is an array.
+    """
+
+    def __init__(
+        self,
+        F: Callable[[Vector], ArrayLike],
+        lb: ArrayLike,
+        ub: ArrayLike,
+        *,
+        jac: Callable[[Vector], Any] | None = None,
+        sparsity: Any = None,
+        x0: ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+    ) -> None:
+        self.F = as_callable(F, "F")
+        self.jac = as_callable(jac, "jac", optional=True)
+        n = stated_size(F, lb, ub, x0)
+        if n is None:
+            raise ProblemError("the number of unknowns is not known: give lb, ub or x0 as an array")
+        self.n = n
+        self.names = as_names(names, n)
+        self.lb, self.ub = as_bounds(lb, ub, n, self.names)
+        self.x0 = None if x0 is None else as_filled(x0, "x0", n)
+        self.sparsity = None if sparsity is None else as_csr(sparsity, "sparsity", (n, n))
+
+    def _formulate(self, start: Vector | None) -> Formulation:
+        mapping = as_map(self.F, self.jac, self.sparsity, self.lb, self.ub)
+        return Formulation(self.n, BoxProblem(mapping, self.n, self.lb, self.ub, self.n), names=self.names, x0=self.x0)
+
+    def __repr__(self) -> str:
+        return f"MCP(n={self.n})"
+
+
+def stated_size(F: Any, *arrays: Any) -> int | None:
+    """The number of unknowns, from an Affine or else the first of these that is an array."""
+    sizes = [F.q.size] if isinstance(F, Affine) else [size for size in map(length_of, arrays) if size is not None]
+    if sizes and sizes[0] == 0:
+        raise ProblemError("the bounds or x0 are empty; a problem needs at least one unknown")
+    return sizes[0] if sizes else None
+
+
+def as_map(F: Any, jac: Any, sparsity: Any, lb: Vector, ub: Vector) -> Map:
+    return AffineMap(F.M, F.q) if isinstance(F, Affine) else FunctionMap(F, jac, sparsity, lb, ub, lb.size)

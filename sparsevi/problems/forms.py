@@ -1,0 +1,108 @@
+"""A problem as methods see it: a box problem, a map with a projection, or both."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._types import Vector
+from ..kernels import box as kernels
+from .maps import AffineMap, Map
+from .operators import Matrix, Operator
+
+
+@dataclass
+class Stopwatch:
+    seconds: float = 0.0
+
+
+@dataclass
+class MapProblem:
+    """A map whose evaluations are timed."""
+
+    map: Map
+    n: int
+    stopwatch: Stopwatch = field(default_factory=Stopwatch, kw_only=True)
+
+    def F(self, z: Vector, out: Vector | None = None) -> Vector:
+        """F(z), in ``out`` or in a new vector. It may hold NaN or inf."""
+        began = perf_counter()
+        value = self.map.value(z, out)
+        self.stopwatch.seconds += perf_counter() - began
+        return value
+
+    def jacobian(self, z: Vector, F: Vector | None = None) -> Matrix:
+        """F'(z), canonical and finite. For an affine map it is the same object every time."""
+        began = perf_counter()
+        value = self.map.jacobian(z, F)
+        self.stopwatch.seconds += perf_counter() - began
+        return value
+
+    @property
+    def affine(self) -> AffineMap | None:
+        return self.map if isinstance(self.map, AffineMap) else None
+
+    @property
+    def sparse_affine(self) -> tuple[sp.csr_array, Vector] | None:
+        """M and q, if the map is affine and M is plain sparse."""
+        affine = self.affine
+        return (affine.M, affine.q) if affine and isinstance(affine.M, sp.csr_array) else None
+
+    @property
+    def matrix_free(self) -> bool:
+        M: Operator | None = self.affine.M if self.affine else None
+        return isinstance(M, LinearOperator)
+
+
+@dataclass
+class BoxProblem(MapProblem):
+    """lb <= z <= ub, complementary to F(z). In a KKT form z is x, of length n_primal, then the multipliers."""
+
+    lb: Vector
+    ub: Vector
+    n_primal: int
+
+    def clip(self, z: Vector) -> Vector:
+        out = np.empty(self.n)
+        kernels.project(z, self.lb, self.ub, out)
+        return out
+
+    def residual(self, z: Vector, F: Vector | None = None) -> float:
+        return kernels.residual(z, self.F(z) if F is None else F, self.lb, self.ub)
+
+    def violations(self, z: Vector, F: Vector) -> Vector:
+        """The signed residual of each row."""
+        return np.clip(F, z - self.ub, z - self.lb)
+
+    def extend(self, start: Vector | None) -> Vector:
+        """A new full-length point from x, from z or from nothing, with zeros for what is missing. It is not clipped."""
+        z = np.zeros(self.n)
+        if start is not None:
+            z[: start.size] = start
+        return z
+
+
+@dataclass
+class ProjectedProblem(MapProblem):
+    """A VI on a set that is known by its projection."""
+
+    project: Callable[[Vector], Vector]
+
+    def violations(self, x: Vector, F: Vector) -> Vector:
+        return x - self.project(x - F)
+
+    def residual(self, x: Vector, F: Vector | None = None) -> float:
+        F = self.F(x) if F is None else F
+        if not (np.isfinite(x).all() and np.isfinite(F).all()):
+            return np.inf
+        # x - F rounds away this much of F, so a smaller residual cannot be told from cancellation.
+        lost = np.abs((x - (x - F)) - F)[np.abs(F) < np.abs(x)].max(initial=0.0)
+        worst = np.abs(self.violations(x, F)).max()
+        return float(max(worst, lost)) if np.isfinite(worst) else np.inf
+
+
+def affine_box(M: Operator, q: Vector, lb: Vector, ub: Vector) -> BoxProblem:
+    return BoxProblem(AffineMap(M, q), q.size, lb, ub, q.size)

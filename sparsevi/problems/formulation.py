@@ -1,0 +1,89 @@
+"""The link between a user's problem and the forms that methods work on. It alone measures the residual."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Indices, Vector
+from ..kernels.box import project
+from .forms import BoxProblem, ProjectedProblem, Stopwatch
+
+
+@dataclass
+class Multipliers:
+    """How the KKT form's multipliers map to the user's constraints, when a two-sided row has two of them."""
+
+    count: int
+    rows: Indices
+
+
+@dataclass
+class Formulation:
+    """A point z is x followed by any multipliers. With ``projected`` set, only x is judged."""
+
+    n: int
+    box: BoxProblem | None
+    projected: ProjectedProblem | None = None
+    names: tuple[str, ...] | None = None
+    x0: Vector | None = None
+    pairing: Multipliers | None = None
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+
+    def __post_init__(self) -> None:
+        for form in (self.box, self.projected):
+            if form:
+                form.stopwatch = self.stopwatch
+
+    @property
+    def judged(self) -> BoxProblem | ProjectedProblem:
+        """The form whose residual defines success."""
+        form = self.projected or self.box
+        assert form is not None
+        return form
+
+    def admit(self, z: Vector, out: Vector) -> bool:
+        """Write the nearest point that a result can carry into ``out``, and say whether it differs from z."""
+        if self.projected:
+            out[: z.size], out[z.size :] = z, 0.0
+            if np.isfinite(z).all():
+                out[: self.n] = self.projected.project(z[: self.n])
+            return z.size != self.n or not np.array_equal(out[: self.n], z)
+        assert self.box
+        moved = project(z, self.box.lb, self.box.ub, out)
+        if self.pairing:
+            out[self.n :] = self.join(out[: self.n], self.multipliers(out))[self.n :]
+        return moved or self.pairing is not None
+
+    def residual(self, z: Vector, F: Vector | None = None) -> float:
+        """The residual of an admitted point on the user's own problem."""
+        form = self.judged
+        return form.residual(z[: form.n], F)
+
+    def multipliers(self, z: Vector) -> Vector:
+        if self.projected:
+            return np.empty(0)
+        if self.pairing:
+            return np.bincount(self.pairing.rows, z[self.n :], self.pairing.count).astype(np.float64)
+        return z[self.n :].copy()
+
+    def join(self, x: Vector, multipliers: Vector) -> Vector:
+        """The point z of a result. Multipliers that belong to other constraints are left out."""
+        if self.box is None or self.projected:
+            return x.copy()
+        if multipliers.size != (self.pairing.count if self.pairing else self.box.n - self.n):
+            return x.copy()
+        if self.pairing:
+            multipliers = np.clip(multipliers[self.pairing.rows], self.box.lb[self.n :], self.box.ub[self.n :])
+        return np.concatenate([x, multipliers])
+
+    def point(self, start: Vector | None) -> Vector:
+        """The admitted, full-length point nearest to x, to z, or to the origin."""
+        z = self.box.extend(start) if self.box else np.zeros(self.n) if start is None else start.copy()
+        self.admit(z, z)
+        return z
+
+    def name(self, i: int) -> str:
+        """What the user calls row i of the judged form."""
+        if i >= self.n:
+            return f"constraint[{self.pairing.rows[i - self.n] if self.pairing else i - self.n}]"
+        return self.names[i] if self.names else f"x[{i}]"

@@ -1,0 +1,80 @@
+"""Matrices in the forms that a problem accepts, and the affine map."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from .._errors import ProblemError
+from .._types import Vector
+from .validation import as_csr, as_vector, real_array
+
+
+class LowRank:
+    """The matrix S + U V' with S sparse and U, V of shape (n, k). It is never made dense."""
+
+    def __init__(self, S: Any, U: ArrayLike, V: ArrayLike) -> None:
+        self.S = as_csr(S, "S")
+        self.shape: tuple[int, int] = self.S.shape
+        _require_square(self.shape, "S")
+        self.U = _as_factor(U, "U", self.shape[0])
+        self.V = _as_factor(V, "V", self.shape[0])
+        if self.U.shape != self.V.shape:
+            raise ProblemError(f"U has shape {self.U.shape} and V has {self.V.shape}; they must agree")
+
+    def __matmul__(self, x: Vector) -> Vector:
+        return self.S @ x + self.U @ (self.V.T @ x)
+
+    @property
+    def T(self) -> "LowRank":
+        return LowRank(self.S.T, self.V, self.U)
+
+    def __repr__(self) -> str:
+        return f"LowRank(n={self.shape[0]}, nonzeros={self.S.nnz}, rank={self.U.shape[1]})"
+
+
+Matrix: TypeAlias = sp.csr_array | LowRank
+Operator: TypeAlias = sp.csr_array | LowRank | LinearOperator
+
+
+class Affine:
+    """The map F(x) = Mx + q. Stating it so lets methods use M itself."""
+
+    def __init__(self, M: Any, q: ArrayLike) -> None:
+        self.M = as_operator(M, "M")
+        self.q = as_vector(q, "q", self.M.shape[0])
+
+    def __call__(self, x: Vector) -> Vector:
+        return self.M @ x + self.q
+
+
+def as_operator(value: Any, name: str) -> Operator:
+    if isinstance(value, LinearOperator) and np.dtype(value.dtype).kind == "c":
+        raise ProblemError(f"{name} is complex; it must be real")
+    operator = value if isinstance(value, LowRank | LinearOperator) else as_csr(value, name)
+    _require_square(operator.shape, name)
+    return operator
+
+
+def sparse_part(matrix: Matrix) -> sp.csr_array:
+    return matrix.S if isinstance(matrix, LowRank) else matrix
+
+
+def _require_square(shape: tuple[int, int], name: str) -> None:
+    if shape[0] != shape[1]:
+        raise ProblemError(f"{name} must be square, but has shape {shape}")
+    if shape[0] == 0:
+        raise ProblemError(f"{name} is empty; a problem needs at least one unknown")
+
+
+def _as_factor(value: ArrayLike, name: str, n: int) -> Vector:
+    factor = real_array(value, name)
+    if factor.ndim not in (1, 2) or len(factor) != n:
+        raise ProblemError(f"{name} has shape {factor.shape}, but ({n}, k) is expected")
+    factor = factor.reshape(n, -1)
+    if not np.isfinite(factor).all():
+        i, j = np.argwhere(~np.isfinite(factor))[0]
+        raise ProblemError(f"{name}[{i}, {j}] is {factor[i, j]}; it must be finite")
+    return factor

@@ -1,0 +1,134 @@
+"""The convex sets on which a VI is posed."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._errors import ProblemError
+from .._types import Vector
+from .validation import as_bounds, as_callable, as_csr, as_vector, flat_vector, length_of
+
+
+class _Bounded:
+    """Bounds that stay single numbers until something fixes the number of unknowns."""
+
+    def _set_bounds(self, lb: ArrayLike, ub: ArrayLike, n: int | None) -> None:
+        self.n = n or length_of(lb) or length_of(ub)
+        lower, upper = as_bounds(lb, ub, self.n or 1)
+        self.lb: Vector | float = lower if self.n else float(lower[0])
+        self.ub: Vector | float = upper if self.n else float(upper[0])
+
+
+class Box(_Bounded):
+    """lb <= x <= ub."""
+
+    def __init__(self, lb: ArrayLike, ub: ArrayLike) -> None:
+        self._set_bounds(lb, ub, None)
+
+
+class Polyhedron(_Bounded):
+    """A_ub x <= b_ub, A_eq x = b_eq and lb <= x <= ub. A result's multipliers are those of A_ub, then of A_eq."""
+
+    def __init__(
+        self,
+        *,
+        A_ub: Any = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: Any = None,
+        b_eq: ArrayLike | None = None,
+        lb: ArrayLike = -np.inf,
+        ub: ArrayLike = np.inf,
+    ) -> None:
+        self.A_ub, self.b_ub = _as_rows(A_ub, b_ub, "ub", None)
+        n = None if self.A_ub is None else self.A_ub.shape[1]
+        self.A_eq, self.b_eq = _as_rows(A_eq, b_eq, "eq", n)
+        self._set_bounds(lb, ub, n if self.A_eq is None else self.A_eq.shape[1])
+
+
+class ConvexSet:
+    """g(x) <= 0 for convex g. jac(x) has a row for each g_i; hess(x, y) is the sum of y_i times g_i's Hessian.
+
+    Either is differenced if it is not given.
+    """
+
+    n = None
+
+    def __init__(
+        self,
+        g: Callable[[Vector], ArrayLike],
+        jac: Callable[[Vector], Any] | None = None,
+        hess: Callable[[Vector, Vector], Any] | None = None,
+    ) -> None:
+        self.g = as_callable(g, "g")
+        self.jac = as_callable(jac, "jac", optional=True)
+        self.hess = as_callable(hess, "hess", optional=True)
+
+
+class Projection:
+    """A closed convex set, known by the function that returns its nearest point to x."""
+
+    n = None
+
+    def __init__(self, project: Callable[[Vector], ArrayLike]) -> None:
+        self._project = as_callable(project, "project")
+
+    def project(self, x: Vector) -> Vector:
+        return flat_vector(self._project(x.copy()), "project(x)", x.size)
+
+
+class Ball:
+    """‖x - center‖₂ <= radius."""
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        self.n = length_of(center)
+        self.center = as_vector(center, "center")
+        self.radius = _as_size(radius, "radius")
+
+    def project(self, x: Vector) -> Vector:
+        offset = x - self.center
+        distance = np.linalg.norm(offset)
+        return x.copy() if distance <= self.radius else self.center + offset * (self.radius / distance)
+
+
+class Simplex:
+    """x >= 0 with sum(x) = total."""
+
+    def __init__(self, n: int, total: float = 1.0) -> None:
+        if not isinstance(n, int | np.integer) or n < 1:
+            raise ProblemError(f"n must be a positive integer, not {n!r}")
+        self.n = operator.index(n)
+        self.total = _as_size(total, "total")
+
+    def project(self, x: Vector) -> Vector:
+        # Michelot's passes. Shifting by the largest entry keeps a huge x from swallowing the total.
+        shifted = x - x.max()
+        support = shifted[shifted >= -self.total]
+        while True:
+            level = (support.sum() - self.total) / support.size
+            kept = support[support >= level]
+            if kept.size in (support.size, 0):
+                return np.maximum(shifted - level, 0.0)
+            support = kept
+
+
+Region: TypeAlias = Box | Polyhedron | ConvexSet | Projection | Ball | Simplex
+
+
+def _as_rows(A: Any, b: ArrayLike | None, suffix: str, n: int | None) -> tuple[sp.csr_array | None, Vector | None]:
+    if (A is None) != (b is None):
+        raise ProblemError(f"A_{suffix} and b_{suffix} must be given together")
+    if A is None:
+        return None, None
+    matrix = as_csr(A, f"A_{suffix}", (None, n))
+    return matrix, as_vector(b, f"b_{suffix}", matrix.shape[0])
+
+
+def _as_size(value: float, name: str) -> float:
+    size = float(as_vector(value, name, 1)[0])
+    if size < 0:
+        raise ProblemError(f"{name} is {size}; it must not be negative")
+    return size

@@ -1,0 +1,17 @@
+"""How much of a residual is only rounding in the data."""
+
+import numpy as np
+
+from .._types import Vector
+from .forms import MapProblem
+from .operators import LowRank
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def rounding_noise(problem: MapProblem, z: Vector, F: Vector) -> Vector:
+    """For each row, how far F can move when z and the data change in their last digit: ε(|J||z| + |F - Jz|)."""
+    J = problem.jacobian(z, F)
+    size = np.abs(z)
+    spread = abs(J.S) @ size + np.abs(J.U) @ (np.abs(J.V).T @ size) if isinstance(J, LowRank) else abs(J) @ size
+    return EPSILON * (spread + np.abs(F - J @ z))

@@ -1,0 +1,56 @@
+"""A copy of a problem with some of its data replaced."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from .._errors import ProblemError
+from .base import Problem
+from .complementarity import LCP
+from .operators import Affine, as_operator
+from .regions import Box, Polyhedron
+from .validation import as_bounds, as_vector
+from .variational import QP, VI
+
+
+def updated(problem: Problem, q: Any, lb: Any, ub: Any, M: Any) -> Problem:
+    """What is not replaced is shared, so that set-up work keyed on M stays valid. None replaces nothing."""
+    new: Any = copy(problem)
+    if q is not None or M is not None:
+        _replace_map(new, q, M)
+    if lb is not None or ub is not None:
+        _replace_bounds(new, lb, ub)
+    return new
+
+
+def _replace_map(problem: Any, q: Any, M: Any) -> None:
+    holder = problem
+    if not isinstance(problem, LCP | QP):
+        if not isinstance(problem.F, Affine):
+            raise ProblemError("q and M can be updated only where F is affine: in an LCP, a QP, or with Affine")
+        holder = problem.F = copy(problem.F)
+    if q is not None:
+        setattr(holder, "c" if isinstance(problem, QP) else "q", as_vector(q, "q", problem.n))
+    if M is None:
+        return
+    M = as_operator(M, "M")
+    if M.shape[0] != problem.n:
+        raise ProblemError(f"M has shape {M.shape}, but {(problem.n, problem.n)} is expected")
+    if isinstance(problem, QP):
+        problem.P = QP(M, np.zeros(problem.n)).P
+    else:
+        holder.M = M
+
+
+def _replace_bounds(problem: Any, lb: Any, ub: Any) -> None:
+    holder = problem
+    if isinstance(problem, VI):
+        if not isinstance(problem.region, Box | Polyhedron):
+            raise ProblemError(f"lb and ub cannot be updated: a {type(problem.region).__name__} has no bounds")
+        holder = problem.region = copy(problem.region)
+    lb, ub = holder.lb if lb is None else lb, holder.ub if ub is None else ub
+    if problem.n is None:
+        holder._set_bounds(lb, ub, None)
+    else:
+        holder.lb, holder.ub = as_bounds(lb, ub, problem.n, problem.names)

@@ -1,0 +1,179 @@
+"""Turn what a user passes into private, canonical float64 data, or say what is wrong with it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import ProblemError
+from .._types import Vector
+
+INT32_LIMIT = 2**31 - 1
+
+
+def real_array(value: Any, name: str) -> Vector:
+    """A new C-ordered float64 array of any shape."""
+    if value is None:
+        raise ProblemError(f"{name} is None; it must hold numbers")
+    if np.ma.is_masked(value):
+        raise ProblemError(f"{name} has masked entries; fill them first")
+    try:
+        array = value.toarray() if sp.issparse(value) else np.asarray(value)
+        if array.dtype.kind in "biufO":
+            return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ProblemError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    found = "complex" if array.dtype.kind == "c" else "text" if array.dtype.kind in "US" else f"of type {array.dtype}"
+    raise ProblemError(f"{name} is {found}; it must hold real numbers")
+
+
+def flat_vector(value: Any, name: str, n: int | None = None) -> Vector:
+    """A new vector from a sequence, row or column, whatever its values."""
+    shape = value.shape if sp.issparse(value) else (value := real_array(value, name)).shape
+    if sum(side != 1 for side in shape) > 1:
+        raise ProblemError(f"{name} must be a vector, but has shape {shape}")
+    vector = (real_array(value, name) if sp.issparse(value) else value).reshape(-1)
+    if n is not None and vector.size != n:
+        raise ProblemError(f"{name} has length {vector.size}, but {n} is expected")
+    return vector
+
+
+def as_vector(value: Any, name: str, n: int | None = None) -> Vector:
+    vector = flat_vector(value, name, n)
+    if not np.isfinite(vector).all():
+        i = int(np.argmin(np.isfinite(vector)))
+        raise ProblemError(f"{name}[{i}] is {_spell(vector[i])}; it must be finite")
+    return vector
+
+
+def as_filled(value: Any, name: str, n: int) -> Vector:
+    """A finite vector, where one number stands for all n entries."""
+    return as_vector(value, name, n) if length_of(value) is not None else np.full(n, as_vector(value, name)[0])
+
+
+def length_of(value: Any) -> int | None:
+    """The number of entries in an array, or None for a single number or None."""
+    if sp.issparse(value):
+        return int(np.prod(value.shape))
+    try:
+        return int(np.size(value)) if np.ndim(value) else None
+    except ValueError:  # ragged, which real_array then reports by name
+        return len(value)
+
+
+def as_bounds(
+    lb: Any, ub: Any, n: int, names: tuple[str, ...] | None = None, labels: tuple[str, str] = ("lb", "ub")
+) -> tuple[Vector, Vector]:
+    lower, upper = _as_bound(lb, labels[0], n, np.inf), _as_bound(ub, labels[1], n, -np.inf)
+    if (lower > upper).any():
+        i = int(np.argmax(lower > upper))
+        where = f" at {names[i]!r}" if names else ""
+        raise ProblemError(f"the bounds cross{where}: {labels[0]}[{i}] = {lower[i]} > {labels[1]}[{i}] = {upper[i]}")
+    return lower, upper
+
+
+def _as_bound(value: Any, name: str, n: int, impossible: float) -> Vector:
+    if value is None:
+        raise ProblemError(f"{name} is None; write {-impossible} for no bound")
+    bound = np.full(n, real_array(value, name)) if length_of(value) is None else flat_vector(value, name, n)
+    bad = np.isnan(bound) | (bound == impossible)
+    if bad.any():
+        i = int(np.argmax(bad))
+        raise ProblemError(f"{name}[{i}] is {_spell(bound[i])}; it must be a number or {-impossible}")
+    return bound
+
+
+def as_names(names: Iterable[Any] | None, n: int | None) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+        raise ProblemError("names must be a sequence with one name for each unknown")
+    result = tuple(map(str, names))
+    if n is not None and len(result) != n:
+        raise ProblemError(f"names has length {len(result)}, but {n} is expected")
+    return result
+
+
+def as_callable(function: Any, name: str, optional: bool = False) -> Any:
+    if not callable(function) and not (optional and function is None):
+        raise ProblemError(f"{name} must be a function, not {type(function).__name__}")
+    return function
+
+
+def as_csr(value: Any, name: str, shape: tuple[int | None, int | None] = (None, None)) -> sp.csr_array:
+    """A new canonical CSR matrix of finite entries."""
+    matrix = canonical_csr(value, name, shape)
+    if not np.isfinite(matrix.data).all():
+        k = int(np.argmin(np.isfinite(matrix.data)))
+        row = int(np.searchsorted(matrix.indptr, k, side="right")) - 1
+        raise ProblemError(f"{name}[{row}, {matrix.indices[k]}] is {_spell(matrix.data[k])}; it must be finite")
+    return matrix
+
+
+def canonical_csr(value: Any, name: str, shape: tuple[int | None, int | None] = (None, None)) -> sp.csr_array:
+    """A new CSR matrix with sorted, distinct indices, whatever its values. A vector counts as one row."""
+    matrix = _from_sparse(value, name) if sp.issparse(value) else _from_dense(value, name, shape[1])
+    expected = tuple(found if side is None else side for side, found in zip(shape, matrix.shape, strict=True))
+    if matrix.shape != expected:
+        raise ProblemError(f"{name} has shape {matrix.shape}, but {expected} is expected")
+    return matrix
+
+
+def _from_dense(value: Any, name: str, width: int | None) -> sp.csr_array:
+    dense = real_array(value, name)
+    if dense.ndim > 2:
+        raise ProblemError(f"{name} must be a matrix, but has shape {dense.shape}")
+    dense = dense.reshape(-1, 1) if dense.ndim == 1 and width == 1 else np.atleast_2d(dense)
+    rows, columns = dense.nonzero()
+    return _assemble(dense[rows, columns], columns, rows.searchsorted(np.arange(len(dense) + 1)), dense.shape)
+
+
+def _from_sparse(value: Any, name: str) -> sp.csr_array:
+    if value.dtype.kind not in "biuf":
+        raise ProblemError(f"{name} is {'complex' if value.dtype.kind == 'c' else value.dtype}; it must be real")
+    if value.ndim == 1:
+        return _from_dense(value, name, None)
+    if value.ndim > 2:
+        raise ProblemError(f"{name} must be a matrix, but has shape {value.shape}")
+    _check_indices(value, name)
+    if value.format != "csr":
+        value = value.astype(np.float64).tocsr()  # first, so that small integers do not wrap as duplicates merge
+    stored = value.indptr[-1]
+    # A new object, because the canonical flags of the caller's may be stale.
+    matrix = _assemble(
+        np.array(value.data[:stored], dtype=np.float64), value.indices[:stored], value.indptr, value.shape
+    )
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _assemble(data: Vector, indices: Any, indptr: Any, shape: tuple[int, ...]) -> sp.csr_array:
+    index = np.int32 if max(data.size, *shape) <= INT32_LIMIT else np.int64
+    return sp.csr_array((data, indices.astype(index), indptr.astype(index)), shape=shape)
+
+
+def _check_indices(matrix: Any, name: str) -> None:
+    """scipy trusts these arrays, and reads outside its memory when they are wrong."""
+    if matrix.format == "coo":
+        ranges = list(zip(matrix.coords, matrix.shape, strict=True))
+        if any(index.size != matrix.data.size for index, _ in ranges):
+            raise ProblemError(f"{name} is inconsistent: its indices and values differ in number")
+    elif matrix.format in ("csr", "csc", "bsr"):
+        sides = np.array(matrix.shape) // getattr(matrix, "blocksize", 1)
+        major, minor = sides[::-1] if matrix.format == "csc" else sides
+        indptr = matrix.indptr
+        stored = min(len(matrix.indices), len(matrix.data))
+        if indptr.size != major + 1 or indptr[0] != 0 or indptr[-1] > stored or (indptr[1:] < indptr[:-1]).any():
+            raise ProblemError(f"{name} is inconsistent: its indptr does not fit its shape and entries")
+        ranges = [(matrix.indices[: indptr[-1]], minor)]
+    else:
+        return
+    for index, limit in ranges:
+        if index.size and (index.min() < 0 or index.max() >= limit):
+            k = int(np.argmax((index < 0) | (index >= limit)))
+            raise ProblemError(f"{name} has an index out of range: entry {k} has {index[k]}, outside 0..{limit - 1}")
+
+
+def _spell(number: float) -> str:
+    return "NaN" if np.isnan(number) else str(number)

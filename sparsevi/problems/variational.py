@@ -1,0 +1,171 @@
+"""Variational inequalities, and convex quadratic programs as the VI of their gradient."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._errors import ProblemError
+from .._types import Vector
+from .base import Problem
+from .complementarity import as_map, stated_size
+from .forms import BoxProblem, ProjectedProblem
+from .formulation import Formulation, Multipliers
+from .kkt import convex_kkt, linear_kkt
+from .maps import AffineMap, FunctionMap, Map
+from .operators import as_operator
+from .regions import Ball, Box, ConvexSet, Polyhedron, Projection, Region, Simplex
+from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_vector, flat_vector
+
+# P may differ from P' by this much of its largest entry: rounding in a product such as A'DA, and no more.
+SYMMETRY_TOLERANCE = 1e-10
+
+
+class VI(Problem):
+    """Find x in the region with F(x)'(y - x) >= 0 for every y in it. F is a function or an Affine."""
+
+    def __init__(
+        self,
+        F: Callable[[Vector], ArrayLike],
+        region: Region,
+        *,
+        jac: Callable[[Vector], Any] | None = None,
+        sparsity: Any = None,
+        x0: ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+    ) -> None:
+        self.F = as_callable(F, "F")
+        self.jac = as_callable(jac, "jac", optional=True)
+        if not isinstance(region, Region):
+            kinds = "Box, Polyhedron, ConvexSet, Projection, Ball or Simplex"
+            raise ProblemError(f"region must be a {kinds}, not {type(region).__name__}")
+        self.region = region
+        self.names = as_names(names, None)
+        self.sparsity = None if sparsity is None else as_csr(sparsity, "sparsity")
+        n = stated_size(F, x0) or region.n or (len(self.names) if self.names else None)
+        self.n = n or (None if self.sparsity is None else self.sparsity.shape[0])
+        self.x0 = x0
+        if self.n:
+            self.x0 = None if x0 is None else as_filled(x0, "x0", self.n)
+            self._check_size(self.n)
+
+    def _check_size(self, n: int) -> None:
+        if self.region.n not in (None, n):
+            raise ProblemError(f"region has {self.region.n} unknowns, but F or x0 has {n}")
+        if self.sparsity is not None and self.sparsity.shape != (n, n):
+            raise ProblemError(f"sparsity has shape {self.sparsity.shape}, but {(n, n)} is expected")
+        as_names(self.names, n)
+
+    def _formulate(self, start: Vector | None) -> Formulation:
+        n = self.n or (None if start is None else start.size)
+        if not n:
+            raise ProblemError("the number of unknowns is not known from F or the region: give x0 as an array")
+        self._check_size(n)
+        region = self.region
+        lb, ub = as_bounds(*_bounds_of(region), n)
+        x0 = None if self.x0 is None else as_filled(self.x0, "x0", n)
+        F = as_map(self.F, self.jac, self.sparsity, lb, ub)
+        projected = ProjectedProblem(F, n, region.project) if isinstance(region, Projection | Ball | Simplex) else None
+        sample = start if start is not None and start.size == n else x0
+        return Formulation(n, _box_form(F, region, lb, ub, sample), projected, self.names, x0)
+
+    def __repr__(self) -> str:
+        return f"VI(n={self.n}, region={type(self.region).__name__})"
+
+
+class QP(Problem):
+    """Minimise x'Px/2 + c'x subject to l <= Ax <= u and lb <= x <= ub, for symmetric positive semidefinite P.
+
+    A result has one multiplier y for each row of A, positive at u and negative at l, so that Px + c + A'y is
+    complementary to the bounds.
+    """
+
+    def __init__(
+        self,
+        P: Any,
+        c: ArrayLike,
+        *,
+        A: Any = None,
+        l: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        lb: ArrayLike = -np.inf,
+        ub: ArrayLike = np.inf,
+    ) -> None:
+        self.P = as_operator(P, "P")
+        if isinstance(self.P, sp.csr_array):
+            _require_convex(self.P)
+        self.n: int = self.P.shape[0]
+        self.c = as_vector(c, "c", self.n)
+        self.lb, self.ub = as_bounds(lb, ub, self.n)
+        if (A is None) != (l is None and u is None):
+            raise ProblemError("A must be given together with l, u or both")
+        self.A = sp.csr_array((0, self.n)) if A is None else as_csr(A, "A", (None, self.n))
+        limits = (-np.inf if l is None else l, np.inf if u is None else u)
+        self.l, self.u = as_bounds(*limits, self.A.shape[0], labels=("l", "u"))
+
+    def _formulate(self, start: Vector | None) -> Formulation:
+        equal = self.l == self.u
+        upper = np.flatnonzero(np.isfinite(self.u))
+        lower = np.flatnonzero(np.isfinite(self.l) & ~equal)
+        rows = np.concatenate([upper, lower])
+        b = np.concatenate([self.u[upper], self.l[lower]])
+        y_lb = np.concatenate([np.where(equal[upper], -np.inf, 0.0), np.full(lower.size, -np.inf)])
+        y_ub = np.concatenate([np.full(upper.size, np.inf), np.zeros(lower.size)])
+        box = linear_kkt(AffineMap(self.P, self.c), self.lb, self.ub, self.A[rows], b, y_lb, y_ub)
+        return Formulation(self.n, box, pairing=Multipliers(self.l.size, rows))
+
+    def __repr__(self) -> str:
+        return f"QP(n={self.n}, constraints={self.l.size})"
+
+
+def _require_convex(P: sp.csr_array) -> None:
+    """Refuse what is cheap to see. Full semidefiniteness would cost a factorisation."""
+    excess = abs(P - P.T).tocoo()
+    if excess.nnz and excess.data.max() > SYMMETRY_TOLERANCE * np.abs(P.data).max():
+        i, j = (index[excess.data.argmax()] for index in excess.coords)
+        raise ProblemError(
+            f"P is not symmetric: P[{i}, {j}] = {P[i, j]} but P[{j}, {i}] = {P[j, i]}; give both triangles"
+        )
+    diagonal = P.diagonal()
+    if diagonal.min() < -SYMMETRY_TOLERANCE * np.abs(diagonal).max():
+        i = diagonal.argmin()
+        raise ProblemError(f"P[{i}, {i}] = {diagonal[i]} is negative, so the QP is not convex; state it as a VI")
+
+
+def _bounds_of(region: Region) -> tuple[ArrayLike, ArrayLike]:
+    if isinstance(region, Box | Polyhedron):
+        return region.lb, region.ub
+    return 0.0 if isinstance(region, Simplex) else -np.inf, np.inf
+
+
+def _box_form(F: Map, region: Region, lb: Vector, ub: Vector, x0: Vector | None) -> BoxProblem | None:
+    n = lb.size
+    if isinstance(region, Projection):
+        return None
+    if isinstance(region, Simplex):
+        region = Polyhedron(A_eq=np.ones((1, n)), b_eq=[region.total])
+    if isinstance(region, Ball):
+        region = _ball_constraint(region, n)
+    if isinstance(region, ConvexSet):
+        m = flat_vector(region.g(np.zeros(n) if x0 is None else x0.copy()), "g(x)").size
+        g = FunctionMap(region.g, region.jac, None, lb, ub, m, ("g(x)", "the region's jac(x)"))
+        return convex_kkt(F, g, region.hess, n, m)
+    if isinstance(region, Box) or (region.A_ub is None and region.A_eq is None):
+        return BoxProblem(F, n, lb, ub, n)
+    stated = ((region.A_ub, region.b_ub, 0.0), (region.A_eq, region.b_eq, -np.inf))
+    blocks = [(A, b, np.full(b.size, least)) for A, b, least in stated if b is not None]
+    matrices, sides, floors = zip(*blocks, strict=True)
+    b = np.concatenate(sides)
+    return linear_kkt(F, lb, ub, sp.vstack(matrices, format="csr"), b, np.concatenate(floors), np.full(b.size, np.inf))
+
+
+def _ball_constraint(ball: Ball, n: int) -> ConvexSet:
+    """(‖x - center‖² - radius²) / (2·radius), whose gradient on the sphere has length 1."""
+    radius = ball.radius or 1.0
+    return ConvexSet(
+        lambda x: (np.sum((x - ball.center) ** 2) - ball.radius**2) / (2 * radius),
+        lambda x: (x - ball.center)[np.newaxis] / radius,
+        lambda x, y: sp.eye_array(n, format="csr") * (y[0] / radius),
+    )

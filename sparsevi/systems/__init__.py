@@ -1,0 +1,1 @@
+"""Private: structure detection, scaling, presolve, and Newton systems on a fixed pattern."""

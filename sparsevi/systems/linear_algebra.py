@@ -1,0 +1,48 @@
+"""The backend of one solver: which one it is, what it has open, and where its time goes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+
+import scipy.sparse as sp
+
+from sparsevi_backends import Backend, Facts, Kind
+from sparsevi_backends._layer import LinearSolver, Seconds
+
+from .._types import Vector
+
+
+@dataclass
+class Phases(Seconds):
+    setup: float = 0.0
+
+
+class LinearAlgebra:
+    def __init__(self, backend: Backend | None, threads: int) -> None:
+        self.named = backend
+        self.threads = threads
+        self.seconds = Phases()  # every solver that is opened here adds to it
+        # What solved the latest linear system. A method with linear algebra of its own sets this too.
+        self.latest: Facts | None = None
+
+    def open(self, matrix: sp.csr_array, kind: Kind, signs: Vector | None = None) -> LinearSolver:
+        """A solver for a canonical matrix that stores its whole diagonal. The caller closes it."""
+        if self.named and self.named.kinds == {Kind.UNSYMMETRIC}:
+            kind, signs = Kind.UNSYMMETRIC, None
+        solver = LinearSolver(self.named or "auto", matrix, kind, signs, self.threads)
+        solver.seconds = self.seconds
+        return solver
+
+    def restart(self) -> None:
+        self.seconds.setup = self.seconds.analysis = self.seconds.factorization = self.seconds.solves = 0.0
+        self.latest = None
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        """Count a stretch of work as setup, analysis, factorization or solves."""
+        began = perf_counter()
+        try:
+            yield
+        finally:
+            setattr(self.seconds, phase, getattr(self.seconds, phase) + perf_counter() - began)

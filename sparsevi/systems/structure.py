@@ -1,0 +1,31 @@
+"""What can be read off a bare matrix."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Vector
+from ..kernels.sparse import colour_signs, scatter, symmetric_pattern
+
+# Mirror entries may differ by this much, relatively. Refinement against the true matrix absorbs it.
+SYMMETRY_TOLERANCE = 1e-11
+
+
+def on_symmetric_pattern(M: sp.csr_array, also: sp.csr_array | None = None) -> sp.csr_array:
+    """A copy of M that stores every position of M, M', the diagonal and ``also``."""
+    pattern = M if also is None else _ones(M) + _ones(also)
+    mirrored = pattern.tocsc()
+    indptr, indices = symmetric_pattern(pattern.indptr, pattern.indices, mirrored.indptr, mirrored.indices)
+    index = np.int32 if indices.size < 2**31 else np.int64
+    padded = sp.csr_array((np.empty(indices.size), indices.astype(index, copy=False), indptr.astype(index)), M.shape)
+    scatter(M.indptr, M.indices, M.data, padded.indptr, padded.indices, padded.data)
+    return padded
+
+
+def symmetrising_signs(padded: sp.csr_array) -> Vector | None:
+    """Row signs that make a matrix from ``on_symmetric_pattern`` symmetric, as some do for every KKT system."""
+    signs = np.empty(padded.shape[0])
+    return signs if colour_signs(padded.indptr, padded.indices, padded.data, SYMMETRY_TOLERANCE, signs) else None
+
+
+def _ones(M: sp.csr_array) -> sp.csr_array:
+    return sp.csr_array((np.ones(M.nnz), M.indices, M.indptr), M.shape)
