@@ -53,6 +53,18 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--x0", metavar="FILE|NUMBER", help="a point: a vector, or any solution file")
 
 
+def load_inputs(args: argparse.Namespace) -> tuple[Any, Any]:
+    """The problem and the point, or None, for the options of ``add_problem_options``."""
+    from .._sources import load_problem
+    from ..formats.solutions import read_start
+
+    try:
+        problem: Any = load_problem(args.problem, q=args.q, lb=args.lb, ub=args.ub)
+        return problem, None if args.x0 is None else read_start(args.x0, problem.n, problem.names)
+    except MemoryError:
+        raise ProblemError(f"{args.problem}: the problem does not fit in memory") from None
+
+
 def add_solve_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solver")
     group.add_argument("--method", default="auto", metavar="M", help="a method's name (default: auto)")

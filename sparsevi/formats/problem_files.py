@@ -1,25 +1,23 @@
 """Read and write whole problems."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._errors import ProblemError
-from ..problems import LCP, MCP, QP
+from ..problems import LCP, MCP, QP, Problem
 from .atomic import FilePath, atomic_write, check_output
 from .contents import read_contents
+from .names import Names, as_names
 from .numpy_files import write_npz
 from .opening import blame
-from .vectors import Names, VectorSource, as_array, as_names, as_vector, load_vector
+from .table_shapes import matrix_from_text
+from .vectors import VectorSource, as_array, as_vector, load_vector
 
-if TYPE_CHECKING:
-    from ..problems import Problem
-
+PROBLEM_SUFFIXES = (".npz", ".mat")
 VARIABLES = ("M", "q", "lb", "ub", "names", "P", "A", "l", "u", "x")
 # QP collections write a missing bound as 1e20, some of them with rounding.
 QP_INFINITY = 9e19
@@ -43,8 +41,6 @@ def read(
     given = _given(q=q, lb=lb, ub=ub)
     with blame(path):
         if isinstance(contents, str):
-            from .table_shapes import matrix_from_text
-
             contents = dict(zip(("M", "names"), matrix_from_text(contents), strict=True))
         is_qp = "M" not in contents and {"P", "q"} <= contents.keys()
         matrix = _square_matrix(contents, "P" if is_qp else "M")
@@ -73,7 +69,7 @@ def replace_vectors(problem: Problem, **sources: VectorSource | None) -> Problem
     if not isinstance(problem, LCP | MCP | QP):
         raise ProblemError(f"{' and '.join(given)} cannot be replaced in a variational inequality")
     vectors: dict[str, Any] = {"lb": problem.lb, "ub": problem.ub}
-    names = _load_vectors(given, problem.n, getattr(problem, "names", None), into=vectors)
+    names = _load_vectors(given, problem.n, problem.names, into=vectors)
     if isinstance(problem, LCP):
         return LCP(problem.M, vectors.pop("q", problem.q), **vectors, names=names)
     if isinstance(problem, QP):
@@ -95,7 +91,7 @@ def write(problem: Problem, path: FilePath) -> None:
         raise ProblemError(
             f"{name} is a {type(matrix).__name__}; only a problem with an explicit matrix can be written"
         )
-    suffix = check_output(_as_path(path), (".npz", ".mat"))
+    suffix = check_output(_as_path(path), PROBLEM_SUFFIXES)
     if isinstance(problem, QP) and suffix == ".npz":
         raise ProblemError(f"cannot write {path}: a .npz file holds an LCP; write a QP as .mat")
     arrays = _qp_arrays(problem) if isinstance(problem, QP) else _lcp_arrays(problem)
@@ -165,8 +161,6 @@ def _lcp_arrays(problem: LCP) -> dict[str, Any]:
 
 
 def _qp_arrays(problem: QP) -> dict[str, Any]:
-    blocks = [(sp.eye_array(problem.n), problem.lb, problem.ub)]
-    if problem.A is not None:
-        blocks.insert(0, (problem.A, problem.l, problem.u))
-    A, l, u = zip(*blocks, strict=True)
-    return {"P": problem.P, "q": problem.c, "r": 0.0, "A": sp.vstack(A), "l": np.concatenate(l), "u": np.concatenate(u)}
+    A = sp.vstack([problem.A, sp.eye_array(problem.n)])
+    l, u = np.concatenate([problem.l, problem.lb]), np.concatenate([problem.u, problem.ub])
+    return {"P": problem.P, "q": problem.c, "r": 0.0, "A": A, "l": l, "u": u}

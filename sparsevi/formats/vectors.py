@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,36 +13,44 @@ from .._errors import ProblemError
 from .._types import Vector
 from .atomic import FilePath
 from .contents import read_contents
+from .names import Names, as_names, in_order
+from .numbers import plain_number
 from .opening import blame
 from .sparse_parts import real_array
+from .table_shapes import vector_from_text
 
 VectorSource = FilePath | ArrayLike
-Names = Sequence[str] | None
+Source = dict[str, Any] | str | float
 
 
 def load_vector(source: VectorSource, what: str, n: int, names: Names) -> tuple[Vector, Names]:
     """The vector ``what`` (q, lb, ub or x) in the order of ``names``, and the names: the file's, if there were none."""
     if not isinstance(source, str | os.PathLike):
         return as_vector(source, what, n, broadcast=True), names
-    if isinstance(source, str):
-        from .numbers import plain_number
-
-        if (number := plain_number(source)) is not None:
-            return np.full(n, number), names
-        if re.fullmatch(r"[-+]?[\d.,]+", source) and not Path(source).exists():
-            raise ProblemError(f"{what}: {source!r} is neither a file nor a number such as -1.5, 2e3 or inf")
-    contents = read_contents(source, (what, "names"))
+    contents = read_source(source, (what, "names"))
     with blame(source):
-        if isinstance(contents, str):
-            from .table_shapes import vector_from_text
+        return pick_vector(contents, what, n, names)
 
-            values, labels = vector_from_text(contents, what, n)
-        elif what in contents or (len(contents) == 1 and not contents.keys() & {"q", "lb", "ub", "x", "names"}):
-            values = as_vector(contents[what] if what in contents else contents.popitem()[1], what, n)
-            labels = as_names(contents.get("names"), n)
-        else:
-            raise ProblemError(f"there is no array named {what}")
-        return _in_order(values, labels, names)
+
+def read_source(source: FilePath, wanted: tuple[str, ...]) -> Source:
+    """The number that a word spells, or else the contents of the file that it names."""
+    if isinstance(source, str):
+        if (number := plain_number(source)) is not None:
+            return number
+        if re.fullmatch(r"(?i)[-+]?([\d.,]*|nan)", source) and not Path(source).is_file():
+            raise ProblemError(f"{wanted[0]}: {source!r} is neither a file nor a number such as -1.5, 2e3 or inf")
+    return read_contents(source, wanted)
+
+
+def pick_vector(contents: Source, what: str, n: int, names: Names) -> tuple[Vector, Names]:
+    if isinstance(contents, float):
+        return np.full(n, contents), names
+    if isinstance(contents, str):
+        return in_order(*vector_from_text(contents, what, n), names)
+    if what not in contents and (len(contents) != 1 or contents.keys() & {"q", "lb", "ub", "x", "names"}):
+        raise ProblemError(f"there is no array named {what}")
+    values = as_vector(contents[what] if what in contents else next(iter(contents.values())), what, n)
+    return in_order(values, as_names(contents.get("names"), n), names)
 
 
 def as_array(values: Any, what: str) -> Any:
@@ -70,57 +77,3 @@ def as_vector(values: Any, what: str, n: int, broadcast: bool = False) -> Vector
     if np.isnan(vector).any():
         raise ProblemError(f"{what}[{np.argmax(np.isnan(vector))}] is NaN")
     return vector if len(vector) == n else np.full(n, vector[0])
-
-
-def as_names(values: Any, n: int) -> Names:
-    if values is None:
-        return None
-    names = values.ravel().tolist() if isinstance(values, np.ndarray) else values
-    if not isinstance(names, list | tuple) or not set(map(type, names)) <= {str, bytes}:
-        raise ProblemError("names must be a list of strings")
-    if len(names) != n:
-        raise ProblemError(f"names has {len(names)} entries, and there are {n} unknowns")
-    return [name.decode(errors="replace") for name in names] if names and isinstance(names[0], bytes) else names
-
-
-def _in_order(values: Vector, labels: Names, names: Names) -> tuple[Vector, Names]:
-    """Match by name where both sides have names, and by position where they share none."""
-    if labels is None or (names is not None and list(labels) == list(names)):
-        return values, names
-    if names is not None:
-        keys, wanted = _trimmed(labels), _trimmed(names)
-        if keys == wanted:
-            return values, names
-        if not set(keys).isdisjoint(wanted):
-            return values[_positions(keys, wanted)], names
-    if not are_row_numbers(labels):
-        return values, labels if names is None and len(set(labels)) == len(labels) else names
-    return values, names
-
-
-def are_row_numbers(labels: Sequence[str]) -> bool:
-    """Whether the labels count from 0 or 1. If they do so out of order, either order may be the one meant."""
-    if not (all(map(str.isdecimal, labels)) and max(map(len, labels)) < 19):
-        return False
-    numbers = np.array(labels, dtype=np.int64)
-    counting = np.arange(len(numbers)) + min(numbers.min(), 1)
-    if np.array_equal(numbers, counting):
-        return True
-    if np.array_equal(np.sort(numbers), counting):
-        k = np.argmax(numbers != counting)
-        raise ProblemError(f"entry {k + 1} is numbered {numbers[k]}; sort the rows by number, or remove the numbers")
-    return False
-
-
-def _trimmed(names: Sequence[str]) -> list[str]:
-    return [" ".join(name.split()) for name in names]
-
-
-def _positions(keys: list[str], wanted: list[str]) -> list[int]:
-    position = {key: k for k, key in enumerate(keys)}
-    for name in wanted:
-        if name not in position:
-            raise ProblemError(f"the names do not match the problem's: there is no entry for {name!r}")
-    if len(position) < len(keys) or len(set(wanted)) < len(wanted):
-        raise ProblemError("the names are not in the problem's order, and cannot be matched because some repeat")
-    return [position[name] for name in wanted]

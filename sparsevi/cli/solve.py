@@ -1,0 +1,98 @@
+"""``sparsevi solve``: one problem, with its result on stdout and in files."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from contextlib import ExitStack, redirect_stderr
+from io import StringIO
+from typing import TYPE_CHECKING
+
+from .options import add_problem_options, add_solve_options, load_inputs, solve_options
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+# Up to this many unknowns, x fits on a screen below the summary.
+SHOWN_UNKNOWNS = 20
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "solve",
+        help="solve one problem",
+        description="Solve one problem. Exit codes: 0 solved, 1 not solved, 2 bad input.",
+    )
+    add_problem_options(parser)
+    add_solve_options(parser)
+    output = parser.add_argument_group("output")
+    output.add_argument("--out", metavar="FILE", help="write the solution as .npz, .csv, .json or .mtx")
+    output.add_argument("--plot", metavar="FILE", help="draw the convergence history as .png, .svg or .pdf")
+    output.add_argument("--json", action="store_true", help="print the summary as JSON")
+    loudness = output.add_mutually_exclusive_group()
+    loudness.add_argument("--verbose", action="store_true", help="print a line per iteration to stderr")
+    loudness.add_argument("--quiet", action="store_true", help="print no progress, and a summary only on failure")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.backend == "mumps":
+        from sparsevi_backends._mumps_ranks import run_on_root
+
+        return run_on_root(lambda: _solve(args))
+    return _solve(args)
+
+
+def _solve(args: argparse.Namespace) -> int:
+    from sparsevi_backends._registry import get_backend
+
+    from ..formats.solutions import write_solution
+    from ..solve import solve
+
+    # Whatever can be refused without the problem is refused before a large file is read.
+    _check_outputs(args)
+    options = solve_options(args)
+    if args.backend != "auto":
+        get_backend(args.backend)
+    problem, x0 = load_inputs(args)
+    with ExitStack() as stack:
+        if args.quiet:
+            stack.enter_context(redirect_stderr(StringIO()))
+        result = solve(problem, x0, verbose=args.verbose, **options)
+    # Files come first, so that a closed pipe cannot lose them; and a full disk must not lose the summary.
+    try:
+        if args.out is not None:
+            write_solution(result, args.out)
+        if args.plot is not None:
+            result.plot(args.plot)
+    finally:
+        _print(result, args)
+    return 0 if result.success else 1
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    from ..formats.atomic import check_output
+    from ..formats.solutions import SOLUTION_SUFFIXES
+
+    inputs = [source for source in (args.problem, args.q, args.lb, args.ub, args.x0) if source is not None]
+    if args.out is not None:
+        check_output(args.out, SOLUTION_SUFFIXES, inputs)
+    if args.plot is not None:
+        from .._plot import PLOT_SUFFIXES, require_matplotlib
+
+        check_output(args.plot, PLOT_SUFFIXES, inputs)
+        require_matplotlib()
+
+
+def _print(result: Result, args: argparse.Namespace) -> None:
+    from ..formats.solutions import summary
+
+    if args.json:
+        print(json.dumps({"problem": args.problem} | summary(result), allow_nan=False))
+    elif not (args.quiet and result.success):
+        print(result)
+        if args.out is None and len(result.x) <= SHOWN_UNKNOWNS:
+            names = result.names or [f"x[{i}]" for i in range(len(result.x))]
+            names = [name if name.isprintable() else repr(name) for name in names]
+            width = max(10, *map(len, names))
+            print("", *(f"{name:{width}}  {value:.10g}" for name, value in zip(names, result.x, strict=True)), sep="\n")

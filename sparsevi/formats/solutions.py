@@ -1,0 +1,122 @@
+"""Solution files. Every format keeps x to the last bit and can be read back as a start."""
+
+import json
+import math
+import re
+from dataclasses import asdict
+from typing import IO, Any
+
+import numpy as np
+
+from .._types import Vector
+from ..result import Result, Status, Timings
+from .atomic import FilePath, atomic_write, check_output
+from .names import Names
+from .numpy_files import FORMAT_VERSION, write_npz
+from .opening import blame
+from .spreadsheet import as_text
+from .vectors import as_array, pick_vector, read_source
+
+
+def write_solution(result: Result, path: FilePath) -> None:
+    """Write .npz, .csv, .json or .mtx, by the suffix. An existing file is replaced only by a complete one."""
+    suffix = check_output(path, SOLUTION_SUFFIXES)
+    with atomic_write(path, "wb" if suffix == ".npz" else "w") as stream:
+        _WRITERS[suffix](stream, result)
+
+
+def read_start(source: FilePath, n: int, names: Names) -> Vector | Result:
+    """A point from a number, a vector or a solution. Only a result can carry the multipliers of a solution."""
+    contents = read_source(source, ("x", "names", "multipliers"))
+    with blame(source):
+        x, _ = pick_vector(contents, "x", n, names)
+        if not isinstance(contents, dict) or "multipliers" not in contents:
+            return x
+        multipliers = np.ravel(as_array(contents["multipliers"], "multipliers"))
+    # The file's own status and residual are not carried over: they may belong to another problem.
+    return Result(
+        x=x,
+        multipliers=multipliers,
+        status=Status.STOPPED,
+        message=f"read from {source}",
+        residual=math.nan,
+        iterations=0,
+        method="none",
+        backend="none",
+        certificate=None,
+        history=[],
+        timings=Timings(),
+    )
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """Everything but the vectors, as strict JSON holds it: a number that is not finite is null."""
+    return _outcome(result) | {
+        "residual": float(result.residual) if math.isfinite(result.residual) else None,
+        "n": len(result.x),
+        "timings": asdict(result.timings),
+        "facts": result.facts and asdict(result.facts),
+    }
+
+
+def _outcome(result: Result) -> dict[str, Any]:
+    return {
+        "status": str(result.status),
+        "success": bool(result.success),
+        "residual": float(result.residual),
+        "iterations": int(result.iterations),
+        "method": result.method,
+        "backend": result.backend,
+        "message": result.message,
+    }
+
+
+def _write_npz(stream: IO[bytes], result: Result) -> None:
+    vectors = {
+        "x": result.x,
+        "names": result.names,
+        "multipliers": result.multipliers,
+        "certificate": result.certificate,
+    }
+    write_npz(stream, _outcome(result) | {name: values for name, values in vectors.items() if values is not None})
+
+
+def _write_json(stream: IO[str], result: Result) -> None:
+    document = {"format_version": FORMAT_VERSION} | summary(result)
+    document |= {
+        "names": result.names,
+        "x": _json_numbers(result.x),
+        "multipliers": _json_numbers(result.multipliers),
+        "certificate": None if result.certificate is None else _json_numbers(result.certificate),
+    }
+    fields = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
+    stream.write("{\n" + ",\n".join(fields) + "\n}\n")
+
+
+def _json_numbers(values: np.ndarray) -> list[float | None]:
+    finite = np.isfinite(values)
+    return values.tolist() if finite.all() else np.where(finite, values, np.array(None)).tolist()
+
+
+def _write_csv(stream: IO[str], result: Result) -> None:
+    names = range(len(result.x)) if result.names is None else map(_csv_name, result.names)
+    stream.write("name,x\n")
+    stream.writelines(map("{},{!r}\n".format, names, result.x.tolist()))
+
+
+def _csv_name(name: str) -> str:
+    """Quote more than CSV requires, so that no name passes for a comment or holds what another locale splits at."""
+    if name.isidentifier():
+        return name
+    cell = as_text(re.sub(r"[\r\n\0]+", " ", name))
+    return '"' + cell.replace('"', '""') + '"'
+
+
+def _write_matrix_market(stream: IO[str], result: Result) -> None:
+    stream.write("%%MatrixMarket matrix array real general\n")
+    stream.write(f"% sparsevi solution: status {result.status}, residual {result.residual:.3e}\n{len(result.x)} 1\n")
+    stream.writelines(map("{!r}\n".format, result.x.tolist()))
+
+
+_WRITERS: dict[str, Any] = {".npz": _write_npz, ".csv": _write_csv, ".json": _write_json, ".mtx": _write_matrix_market}
+SOLUTION_SUFFIXES = tuple(_WRITERS)

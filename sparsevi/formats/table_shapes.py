@@ -1,0 +1,100 @@
+"""Read a text table as the square matrix, or the vector of known length, that it should be."""
+
+import re
+
+import numpy as np
+
+from .._errors import ProblemError
+from .._types import Vector
+from .delimiters import SPACES
+from .names import Names, are_row_numbers
+from .tables import Table, counts_up, split_table
+
+# The titles that pick one column out of several, so that one table can serve as --q, --lb and --ub.
+TITLES = {
+    "q": ("q",),
+    "lb": ("lb", "lower", "lower bound", "lower_bound"),
+    "ub": ("ub", "upper", "upper bound", "upper_bound"),
+    "x": ("x0", "x", "start"),
+}
+
+
+def matrix_from_text(text: str) -> tuple[np.ndarray, Names]:
+    table = split_table(text)
+    matrix = table.numbers()
+    rows, columns = matrix.shape
+    if table.header and not table.labels and columns == rows + 1 and counts_up(matrix[:, 0].tolist()):
+        return matrix[:, 1:], None
+    if rows != columns:
+        raise ProblemError(
+            f"M must be a square matrix, and has {rows} rows and {columns} columns{table.set_aside()}{_advice(matrix)}"
+        )
+    header = table.header if table.delimiter != SPACES or table.labels else None  # words of a title are not names
+    names = table.labels or header
+    if names is None or len(set(names)) < rows:
+        return matrix, None
+    if header and header != names and sorted(header) == sorted(names):
+        column = {name: j for j, name in enumerate(header)}
+        matrix = matrix[:, [column[name] for name in names]]
+    return matrix, None if are_row_numbers(names) else names
+
+
+def vector_from_text(text: str, what: str, n: int) -> tuple[Vector, Names]:
+    table = split_table(text)
+    rows, columns = table.cells.shape
+    if rows == n and (j := _find(table.header, what, columns)) is not None:
+        return table.numbers(columns=slice(j, j + 1)).ravel(), table.labels
+    if columns == n and (i := _find(table.labels, what, rows)) is not None:
+        return table.numbers(rows=slice(i, i + 1)).ravel(), table.header if table.delimiter != SPACES else None
+    if (rows, columns) == (n, 2):
+        return _from_two_columns(text, table, what)
+    if 1 in (rows, columns):
+        values = table.numbers().ravel()
+        advice = "; if the first is a heading or a count, remove it" if len(values) == n + 1 else ""
+        raise ProblemError(f"{what} has {len(values)} entries, and {n} are needed{table.set_aside()}{advice}")
+    raise ProblemError(
+        f"{what} must be one row or one column of {n} numbers, or a column titled {what}; "
+        f"this table has {rows} rows and {columns} columns"
+    )
+
+
+def _find(titles: Names, what: str, count: int) -> int | None:
+    if count == 1:
+        return 0
+    lowered = [title.lower() for title in titles or ()]
+    for title in (*TITLES[what], "value"):
+        if lowered.count(title) > 1:
+            raise ProblemError(f"the title {title!r} appears more than once")
+        if title in lowered:
+            return lowered.index(title)
+    return None
+
+
+def _from_two_columns(text: str, table: Table, what: str) -> tuple[Vector, Names]:
+    """Row numbers and values under a header; or one column with decimal commas, which splits as two."""
+    numbered = table.labels is None and counts_up(table.cells[:, 0].tolist())
+    known = {title for titles in TITLES.values() for title in titles}
+    if table.header and numbered and known.isdisjoint(title.lower() for title in table.header):
+        return table.numbers(columns=slice(1, 2)).ravel(), None
+    pairs = list(re.finditer(r"(?m)^ *[-+−]?\d+,\d+(?:[eEdD][-+]?\d+)? *$", text))
+    if table.delimiter == "," and not table.header and len(pairs) == len(table.cells):
+        one_title = table.title is not None and len(table.title[1].split()) == 1 and "," not in table.title[1]
+        titled = table.title is not None and table.title[1].strip().lower() in TITLES[what]
+        # No program writes the integers 05 or -0.
+        if titled or (one_title and not numbered) or any(re.search(r",0\d|[-−]0,", pair[0]) for pair in pairs):
+            return split_table(text, ";").numbers().ravel(), None
+        raise ProblemError(
+            f"line {text.count(chr(10), 0, pairs[0].start()) + 1}: {pairs[0][0].strip()!r} is ambiguous: one number "
+            f"with a decimal comma, or two; add the header line {what} for one column, or index,{what} for two"
+        )
+    advice = f"add the header line index,{what}" if numbered else f"title one of them {what}"
+    raise ProblemError(f"there are two columns of numbers, and it is not clear which is {what}; {advice}")
+
+
+def _advice(matrix: np.ndarray) -> str:
+    rows, columns = matrix.shape
+    if rows == columns + 1 and counts_up(matrix[0].tolist()):
+        return "; if the first row numbers the columns, remove it"
+    if columns == rows + 1 and counts_up(matrix[:, 0].tolist()):
+        return "; if the first column numbers the rows, remove it"
+    return "; for rows of (i, j, value), add a Matrix Market header" if columns == 3 < rows else ""

@@ -1,0 +1,178 @@
+"""Split text into a title, a header, columns of names, and a rectangle of numbers.
+
+Lines above the numbers are set aside freely. That hides no mistake, because the caller knows the size to expect.
+"""
+
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from .._errors import ProblemError
+from .._types import Vector
+from .delimiters import SPACES, find_delimiter, signature, split_lines, usual_signature
+from .numbers import looks_like_number, parse_cells
+from .spreadsheet import from_text
+
+SAMPLE_LINES = 60
+# Blank, only separators, a ruler, or a comment. A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
+IGNORED = re.compile(r'[\s,;|"]*$|[\s|:+]*[-=_]{3}[-=_\s|:+]*$|\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//)')
+NAME_TITLES = {"", "name", "names", "label", "variable", "unknown", "index", "id", "row", "no", "nr", "unnamed: 0"}
+
+
+@dataclass
+class Table:
+    cells: np.ndarray  # the columns after the names: floats if all were plain, else strings
+    lines: list[int]  # the line number of each row of strings
+    first_column: int  # how many columns of the file come before the cells
+    header: list[str] | None
+    labels: list[str] | None
+    delimiter: str
+    title: tuple[int, str] | None  # the last line set aside above the numbers, and its number
+
+    def numbers(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
+        block = self.cells[rows, columns]
+        if block.dtype != object:
+            return block
+        lines, places = self.lines[rows], range(self.cells.shape[1])[columns]
+
+        def place(k: int) -> str:
+            row, column = divmod(k, len(places))
+            alone = self.first_column + self.cells.shape[1] == 1
+            return f"line {lines[row]}" + ("" if alone else f", column {self.first_column + places[column] + 1}")
+
+        return parse_cells(block.ravel().tolist(), place, self.delimiter == ";").reshape(block.shape)
+
+    def set_aside(self) -> str:
+        """For a complaint about the size: a mistyped first row looks like a title."""
+        return f" (line {self.title[0]}, {self.title[1].strip()[:40]!r}, was taken as a heading)" if self.title else ""
+
+
+def split_table(text: str, delimiter: str | None = None) -> Table:
+    lines = _decode_legacy(text).split("\n")
+    if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0]):  # Excel's way to name the delimiter
+        delimiter, lines[0] = delimiter or declared[1], ""
+    sample = dict(islice(((k, line) for k, line in enumerate(lines, 1) if not IGNORED.match(line)), SAMPLE_LINES))
+    if not sample:
+        raise ProblemError("the file holds no numbers")
+    delimiter = delimiter or find_delimiter(sample)
+    start, all_numbers = _first_row(sample, delimiter)
+    above = [(k, line) for k, line in sample.items() if k < start]
+    headings = [[cell.strip() for cell in split_lines([line], delimiter)[0]] for _, line in above]
+    title = above[-1] if above else None
+
+    has_names = any(heading[0].lower() in NAME_TITLES for heading in headings) or '"' in lines[start - 1]
+    if all_numbers and not has_names and (values := _plain_numbers(lines[start - 1 :], delimiter)) is not None:
+        return Table(values, [], 0, _header(headings, 0, values.shape[1]), None, delimiter, title)
+
+    numbers = [k for k, line in enumerate(lines[start - 1 :], start) if not IGNORED.match(line)]
+    cells, offset = _rectangle(split_lines([_without_comment(lines[k - 1]) for k in numbers], delimiter), numbers)
+    header = _header(headings, offset, cells.shape[1])
+    if header is None and above and len(headings[-1]) == cells.shape[1] - 1 and lines[start - 1].startswith('"'):
+        header = ["", *headings[-1]]  # R's write.table gives the column of names no title
+    count, labels = _name_columns(cells, header)
+    if labels and not text.isascii() and _has_legacy_bytes(text) and not "".join(labels).isascii():
+        warnings.warn("a file with names is not UTF-8; they were read as Windows-1252", stacklevel=2)
+    return Table(cells[:, count:], numbers, offset + count, header and header[count:], labels, delimiter, title)
+
+
+def counts_up(cells: list) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    with suppress(ValueError):
+        values = np.array(cells, dtype=np.float64)
+        return len(values) > 0 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    return False
+
+
+def _has_legacy_bytes(text: str) -> bool:
+    return re.search("[\udc80-\udcff]", text) is not None
+
+
+def _decode_legacy(text: str) -> str:
+    """Digits are the same in every code page, so the guess can change only titles and names."""
+    if text.isascii() or not _has_legacy_bytes(text):
+        return text
+    return text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
+def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:
+    """The line on which the numbers begin, and whether the usual row holds nothing else."""
+    usual, count = usual_signature(list(sample.values()), delimiter)
+    if not count:
+        k = list(sample)[min(1, len(sample) - 1)]
+        raise ProblemError(f"line {k}: expected numbers, and found {sample[k].strip()[:40]!r}")
+    kinds = {k: signature(line, delimiter) for k, line in sample.items()}
+    rows = [k for k, kind in kinds.items() if kind == usual or (kind and all(kind))]
+    if len(rows) > 1 and _is_numbered_header(*split_lines([sample[k] for k in rows[:2]], delimiter), delimiter):
+        rows = [k for k in sample if k > rows[0]]
+    return rows[0], all(usual)
+
+
+def _is_numbered_header(first: list[str], second: list[str], delimiter: str) -> bool:
+    """A line such as ",0,1,2", which pandas and spreadsheets put above rows that begin with a name or a number."""
+    if not (first and second and second[0].strip()):
+        return False
+    named = not looks_like_number(second[0])
+    if delimiter == SPACES and len(first) == len(second) - 1:
+        return named and counts_up(first)
+    return first[0].strip().lower() in NAME_TITLES and counts_up(first[1:])
+
+
+def _plain_numbers(lines: list[str], delimiter: str) -> Vector | None:
+    """The fast path. Semicolons stay off it, because beside them 1.234 may be a thousand."""
+    if delimiter != ";":
+        with suppress(ValueError):
+            values = np.loadtxt(lines, delimiter=None if delimiter == SPACES else delimiter, comments=None, ndmin=2)
+            return None if np.isnan(values).any() else values
+    return None
+
+
+def _without_comment(line: str) -> str:
+    return line.partition(" # ")[0] if " # " in line and '"' not in line else line
+
+
+def _rectangle(rows: list[list[str]], lines: list[int]) -> tuple[np.ndarray, int]:
+    """The cells without the empty columns at either side, and the number of those on the left."""
+    if len(set(map(len, rows))) > 1:
+        for row in rows:
+            while row and not row[-1].strip():
+                row.pop()
+        for row, line in zip(rows, lines, strict=True):
+            if len(row) != len(rows[0]):
+                raise ProblemError(
+                    f"line {line} has {len(row)} cells, starting with {''.join(row[:1]).strip()[:40]!r}, "
+                    f"and line {lines[0]} has {len(rows[0])}"
+                )
+    cells = np.array(rows, dtype=object)
+    filled = [j for j in range(cells.shape[1]) if any(map(str.strip, cells[:, j]))]
+    return cells[:, filled[0] : filled[-1] + 1], filled[0]
+
+
+def _header(headings: list[list[str]], offset: int, width: int) -> list[str] | None:
+    """The first heading with a title for every column. A row of units may follow it."""
+    for heading in headings:
+        titles = heading[offset : offset + width]
+        if len(titles) == width and all(titles[1:]) and not any(heading[offset + width :]):
+            header = [from_text(title) for title in titles]
+            if heading is headings[-1] or header[0].lower() in NAME_TITLES:
+                return header
+    return None
+
+
+def _name_columns(cells: np.ndarray, header: list[str] | None) -> tuple[int, list[str] | None]:
+    """How many leading columns hold names or row numbers, and the name of each row."""
+    count, named = 0, []
+    while count < cells.shape[1] - 1:
+        sample = [cell for cell in cells[:SAMPLE_LINES, count] if cell.strip()]
+        if 2 * sum(map(looks_like_number, sample)) < len(sample):
+            named.append(count)
+        elif not (header and header[count].lower() in NAME_TITLES):
+            break
+        count += 1
+    if not count:
+        return 0, None
+    labels = list(map(str.strip, map(" ".join, cells[:, named or [0]].tolist())))
+    return count, list(map(from_text, labels)) if "'" in "".join(labels) else labels
