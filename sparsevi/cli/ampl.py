@@ -78,7 +78,7 @@ def _solve(formulation: Formulation, keywords: dict[str, Any]) -> Result:
     if formulation.worst_violation(result.x)[0] <= keywords["tol"]:
         return result
     spent = {"time_limit": time.perf_counter() - began, "max_iter": result.iterations}
-    left = {name: max(keywords[name] - amount, 0) for name, amount in spent.items() if name in keywords}
+    left: dict[str, Any] = {name: max(keywords[name] - amount, 0) for name, amount in spent.items() if name in keywords}
     return solve(formulation.strict_problem(), **keywords | left)
 
 

@@ -2,9 +2,9 @@ import os
 import sysconfig
 
 import pytest
-from ampl.nl_files import nl_bytes
 
 import sparsevi as sv
+from ampl.nl_files import nl_bytes
 
 
 @pytest.fixture(autouse=True)

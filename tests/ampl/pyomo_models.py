@@ -5,7 +5,6 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.mpec import Complementarity, complements
 
-
 OBSTACLE_FORMS = {
     "bound first": lambda u, psi, F: complements(u >= psi, F >= 0),
     "bound second": lambda u, psi, F: complements(F >= 0, psi <= u),

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from ampl.nl_files import differences
 from numpy.testing import assert_allclose
 
 import sparsevi as sv
+from ampl.nl_files import differences
 from sparsevi.formats.ampl import operators
 
 UNARY = {

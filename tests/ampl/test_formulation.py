@@ -4,12 +4,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
-from ampl import pyomo_models as models
-from ampl.nl_files import differences
 from numpy.testing import assert_allclose, assert_array_equal
-from pyomo.mpec import Complementarity, complements
+from pyomo.mpec import Complementarity, ComplementarityList, complements
 
 import sparsevi as sv
+from ampl import pyomo_models as models
+from ampl.nl_files import differences
 
 
 @pytest.fixture
@@ -86,6 +86,20 @@ def test_a_slack_of_the_users_own_stays_when_it_is_named(read_pyomo):
     m.c = Complementarity(expr=complements(m.x >= 0, m.w >= 0))
     assert read_pyomo(m, labels=False).n == 1
     assert set(read_pyomo(m).names) == {"x", "w"}
+
+
+def test_conditions_in_a_list_inside_a_block_with_suffixes(read_pyomo):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2))
+    m.part = pyo.Block()
+    m.part.c = ComplementarityList()
+    for i in range(2):
+        m.part.c.add(complements(m.x[i] >= i, 2 * m.x[i] >= m.x[1 - i] + 3))
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.x[1]] = 0.5
+    problem = read_pyomo(m)
+    assert problem.M.toarray().tolist() == [[2, -1], [-1, 2]]
+    assert problem.q.tolist() == [-3, -3] and problem.lb.tolist() == [0, 1]
 
 
 def test_a_bound_does_not_excuse_an_equality(read_pyomo):

@@ -3,12 +3,12 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from ampl import pyomo_models as models
-from ampl.nl_files import nl_bytes
 from numpy.testing import assert_allclose
 from pyomo.mpec import Complementarity, complements
 
 import sparsevi as sv
+from ampl import pyomo_models as models
+from ampl.nl_files import nl_bytes
 from sparsevi.cli import main
 from sparsevi.formats.ampl.model import read_model
 from sparsevi.formats.ampl.options import parse_options
@@ -81,6 +81,26 @@ def test_a_stub_with_options_from_the_environment(cournot, monkeypatch, capsys):
 def test_limits(cournot, option, expected):
     message, x, code = run(cournot, option)
     assert code == expected and "margin[" in message and np.isfinite(x).all()
+
+
+def test_a_start_outside_the_domain(tmp_path):
+    path = models.write_pyomo(models.cournot(start=None), tmp_path / "model.nl")
+    _, x, code = run(path)
+    assert code == 0
+    assert_solves_file(path, x)
+
+
+def test_an_exchange_economy_whose_numeraire_has_equal_bounds(tmp_path):
+    shares = [0.2, 0.3, 0.5]
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var(range(3), initialize=1, bounds=lambda m, i: (1, 1) if i == 0 else (0, None))
+    m.income = pyo.Var(initialize=1)
+    m.budget = pyo.Constraint(expr=m.income == sum(m.p.values()))
+    m.market = Complementarity(range(3), rule=lambda m, i: complements(m.p[i] >= 0, shares[i] * m.income / m.p[i] <= 1))
+    _, x, code = run(models.write_pyomo(m, tmp_path / "model.nl"))
+    by_name = dict(zip((tmp_path / "model.col").read_text().split(), x, strict=True))
+    assert code == 0
+    assert_allclose([by_name[name] for name in ("p[0]", "p[1]", "p[2]", "income")], [1, 1.5, 2.5, 5], atol=1e-6)
 
 
 def test_the_starting_point_chooses_among_solutions(tmp_path):

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from ampl import pyomo_models as models
 from numpy.testing import assert_allclose
 from pyomo.common.errors import ApplicationError
 from pyomo.mpec import Complementarity, complements
 
+from ampl import pyomo_models as models
 from support import ROOT, box_residual
 
 

@@ -2,10 +2,10 @@ import contextlib
 
 import numpy as np
 import pytest
-from ampl.nl_files import nl_bytes
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsevi as sv
+from ampl.nl_files import nl_bytes
 from support import assert_solves, data_path
 
 ENCODINGS = ["text", "<", ">"]

@@ -97,9 +97,10 @@ def formulate(model: Model, *, keep_named: bool) -> Formulation:
         np.append(given.offsets, 0 * ones),
         np.append(given.stretch, ones),
     )
-    column, sign = np.arange(paired), np.ones(paired)
     if len(equalities):
         column, sign = match(_probe_jacobian(model, reduction, unmatched, rest), paired)
+    else:
+        column, sign = np.arange(paired), np.ones(paired)
     _check_square(model, unmatched, column)
 
     order = np.argsort(unmatched.variables[column])

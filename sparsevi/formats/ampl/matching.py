@@ -35,7 +35,7 @@ def match(J: csr_array, paired: int) -> tuple[Indices, Vector]:
         i, j = _unique_mirrors(cosines)
         is_last = remaining == 0 or len(i) == 0
         if is_last:
-            largest = abs(J[rows]).max(axis=1).toarray()
+            largest = abs(J[rows]).max(axis=1).toarray().ravel()
             i, j = _best_first(coo_array(abs(cosines) + _divide_rows(abs(block), largest)))
         if len(i):
             diagonal = block[i, j]

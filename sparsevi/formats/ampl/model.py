@@ -66,7 +66,7 @@ def read_model(path: Path) -> Model:
 
 def _complete_text(text: str) -> bytes:
     if text.startswith("g") and text[text.rfind("\n") + 1 :].strip():
-        raise ProblemError("the last line has no newline, so the file may be cut short inside a number")
+        raise ProblemError("the last line has no newline, so the file may be cut short; add one if it is complete")
     return _escaped(text)
 
 

@@ -66,7 +66,7 @@ class Reduction:
         pairs = self.pairs
         bv, slope = self._lone_variables(self._model.A, pairs.rows)
         is_free = np.isinf(self.lb) & np.isinf(self.ub)
-        k = np.flatnonzero((bv >= 0) & (self._removable & is_free & (self._uses == 2))[bv])
+        k: Indices = np.flatnonzero((bv >= 0) & (self._removable & is_free & (self._uses == 2))[bv])
         k = _first_claims(k, self._definition[bv[k]])
         bv = bv[k]
         pairs.offsets[k] = self._model.constant[pairs.rows[k]]
@@ -104,7 +104,8 @@ class Reduction:
     def _drop_implied_bounds(self) -> None:
         """A pair keeps its function on one side of 0, which may already bound a variable that an equality will get."""
         j, _, lower, upper = self._bounds_from_functions(self._without(self.removed))
-        usable = (j >= 0) & self._linear_variable[j]  # elsewhere the bound may guard a function's domain
+        # In a nonlinear term the bound may guard a function's domain.
+        usable = (j >= 0) & (self._linear_variable & (self.lb < self.ub))[j]
         self.lb[j[usable & (lower >= self.lb[j])]] = -np.inf
         self.ub[j[usable & (upper <= self.ub[j])]] = np.inf
 
@@ -119,14 +120,14 @@ class Reduction:
 
     def _claim(self, wanted: Mask, j: Indices, lower: Vector, upper: Vector) -> Indices:
         """The pairs that get their x_j, which takes the new bounds if they imply its own."""
-        k = np.flatnonzero(wanted & (j >= 0) & (self.lb[j] <= lower) & (upper <= self.ub[j]))
+        k: Indices = np.flatnonzero(wanted & (j >= 0) & (self.lb[j] <= lower) & (upper <= self.ub[j]))
         k = _first_claims(k, j[k])
         self.lb[j[k]], self.ub[j[k]], self.spare_variables[j[k]] = lower[k], upper[k], False
         return k
 
     def _lone_variables(self, A: csr_array, rows: Indices) -> tuple[Indices, Vector]:
         """For each row that is linear in one spare variable, that variable (else -1) and its coefficient."""
-        variable, coefficient = (part[rows] for part in _only_entries(A))
+        variable, coefficient = _only_entries(A[rows])
         return np.where(self._linear_row[rows] & self.spare_variables[variable], variable, -1), coefficient
 
     def _without(self, variables: Mask) -> csr_array:

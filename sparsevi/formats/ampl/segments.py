@@ -29,10 +29,9 @@ _POSITION, _ENCODING, _NODES, _EXPRESSIONS, _ENTRIES, _OPERATOR_CODE = range(6) 
 _REAL_SUFFIX = 4  # a bit in a suffix's kind
 
 # These are numpy scalars because numba compiles a function again for each plain int or bool that it is called with.
-_ANY = np.int64(2**31)  # no count in the format reaches this
-_NEW_LINE, _SAME_LINE = np.uint8(OPENING_NUMBER), np.uint8(FURTHER_NUMBER)
-_DOUBLE_BYTES, _INTEGER_BYTES, _ONE = np.int64(8), np.int64(4), np.int64(1)
-_SUM, _TIMES, _CONSTANT, _LEAF = (np.int64(code) for code in (op.SUM, op.TIMES, op.CONSTANT, op.VARIABLE))
+_ANY, _DOUBLE_BYTES, _INTEGER_BYTES, _ONE = np.array([2**31, 8, 4, 1])  # no count in the format reaches _ANY
+_NEW_LINE, _SAME_LINE = np.array([OPENING_NUMBER, FURTHER_NUMBER])
+_SUM, _TIMES, _CONSTANT, _LEAF = np.array([op.SUM, op.TIMES, op.CONSTANT, op.VARIABLE])
 
 
 class Nodes(NamedTuple):
@@ -145,12 +144,12 @@ def _read_all(
         elif letter in (_O, _G):
             slot = first_objective + _index(source, slots - first_objective, _SAME_LINE)
         else:
-            slot = _index(source, first_row, _SAME_LINE) if letter == _V else np.int64(0)
+            slot = _index(source, first_row, _SAME_LINE) if letter == _V else 0
 
         if letter in (_C, _O, _V):
             if filled[slot]:
                 raise _Malformed("this segment defines something for the second time")
-            terms = _index(source, _ANY, _SAME_LINE) if letter == _V else np.int64(0)
+            terms = _index(source, _ANY, _SAME_LINE) if letter == _V else 0
             if letter != _C:
                 _index(source, _ANY, _SAME_LINE)  # an objective's sense, or where a defined variable is used
             _read_expression(source, nodes, slot, terms, operands, filled[:first_row])
@@ -256,7 +255,7 @@ def _skip_segment(source: _Source, letter: int) -> None:
 
 
 @kernel
-def _known_slot(source: _Source, known: Mask, place: np.uint8) -> int:
+def _known_slot(source: _Source, known: Mask, place: int) -> int:
     slot = _index(source, len(known), place)
     if not known[slot]:
         raise _Malformed("a defined variable is used before its definition")
@@ -264,7 +263,7 @@ def _known_slot(source: _Source, known: Mask, place: np.uint8) -> int:
 
 
 @kernel
-def _index(source: _Source, limit: int, place: np.uint8) -> int:
+def _index(source: _Source, limit: int, place: int) -> int:
     value = _number(source, _INTEGER_BYTES, place)
     if not 0 <= value < limit or value != np.floor(value):
         raise _Malformed("an index or count is outside the range that the header allows")
@@ -280,7 +279,7 @@ def _finite(source: _Source) -> float:
 
 
 @kernel
-def _number(source: _Source, width: int, place: np.uint8) -> float:
+def _number(source: _Source, width: int, place: int) -> float:
     """The next number. In a binary file, a width of 8 bytes is a double, and 4 or 2 an integer."""
     encoding = source.state[_ENCODING]
     at = _advance(source, 1 if encoding == _TEXT else width)
@@ -301,7 +300,7 @@ def _number(source: _Source, width: int, place: np.uint8) -> float:
 
 @kernel
 def _letter(source: _Source) -> int:
-    return np.int64(source.data[_advance(source, _ONE)])
+    return int(source.data[_advance(source, _ONE)])
 
 
 @kernel

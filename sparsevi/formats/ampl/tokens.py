@@ -63,7 +63,7 @@ def _scan(body: Bytes, line: int) -> tuple[Bytes, Vector, Indices, Indices]:
         byte = body[at]
         if byte == _NEWLINE:
             line, on_line = line + 1, 0
-        if byte <= _SPACE and byte != 0:
+        if byte <= _SPACE:
             at += 1
         elif byte == _COMMENT or (on_line == 3 and kinds[count - 3] == _SUFFIX):  # a comment, or a suffix's name
             while at < size and body[at] != _NEWLINE:
@@ -91,7 +91,7 @@ def _integer(body: Bytes, at: int) -> tuple[int, float]:
     sign, value, digits = 1.0, 0.0, 0
     if body[at] == _MINUS:
         sign, at = -1.0, at + 1
-    while at < len(body) and (body[at] > _SPACE or body[at] == 0) and body[at] != _COMMENT:
+    while at < len(body) and body[at] > _SPACE and body[at] != _COMMENT:
         value = 10 * value + (body[at] - _ZERO) if _ZERO <= body[at] <= _NINE else np.nan
         at, digits = at + 1, digits + 1
     return at, sign * value if 0 < digits <= _EXACT_DIGITS else np.nan
