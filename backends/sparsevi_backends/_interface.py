@@ -77,8 +77,8 @@ class Backend(ABC):
     def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
         """Order the pattern of ``matrix``, which must not be changed.
 
-        The matrix is canonical CSR with both triangles and every diagonal entry stored, and holds the first values
-        to be factored. ``signs`` is +1 or -1 for each row: the block of a quasi-definite matrix that it belongs to.
+        The matrix is canonical CSR with 32-bit indices, both triangles and every diagonal entry stored, and holds the
+        first values to be factored. ``signs`` is +1 or -1 for each row: its block in a quasi-definite matrix.
         """
 
     def version(self) -> str:

@@ -233,12 +233,7 @@ class LinearSolver:
         refactor = self._factored
         while self.n:
             current = self._factorization
-            sturdier = None
-            if current is not None:
-                self._set_shift(self._regularization)
-                start = perf_counter()
-                sturdier = current.sturdier(self._matrix())
-                self.seconds.analysis += perf_counter() - start
+            sturdier = self._sturdier()
             if sturdier is None:
                 if (kind := self.backend.more_general(self.kind)) is None:
                     break
@@ -252,8 +247,22 @@ class LinearSolver:
                 return True
             except FactorizationError:
                 continue
+            except (BackendError, MemoryError):  # pivoting needs more memory, and the old factor is still there
+                break
         self._restore(previous)
         return False
+
+    def _sturdier(self) -> Factorization | None:
+        if self._factorization is None:
+            return None
+        self._set_shift(self._regularization)
+        start = perf_counter()
+        try:
+            return self._factorization.sturdier(self._matrix())
+        except FactorizationError:  # an analysis that matches rows to columns can find the matrix singular
+            return None
+        finally:
+            self.seconds.analysis += perf_counter() - start
 
     def _state(self) -> tuple[Factorization | None, Kind, float, bool]:
         return self._factorization, self.kind, self.shift, self._factored

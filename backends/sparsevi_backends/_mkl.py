@@ -63,6 +63,7 @@ class Handle:
         self, matrix_type: int, indptr: Indices, indices: Indices, settings: dict[int, int], threads: int
     ) -> None:
         n = len(indptr) - 1
+        indptr, indices = np.ascontiguousarray(indptr, np.int32), np.ascontiguousarray(indices, np.int32)
         self.values = np.zeros(len(indices))
         self.b, self.x = np.zeros(n), np.zeros(n)
         self.permutation = np.arange(n, dtype=np.int32)

@@ -2,7 +2,6 @@
 
 import itertools
 import weakref
-from importlib.metadata import version
 from importlib.util import find_spec
 
 import numpy as np
@@ -37,7 +36,9 @@ class Mumps(Backend):
         return _MumpsFactorization(matrix, kind, threads, pivoting=kind is Kind.UNSYMMETRIC)
 
     def version(self) -> str:
-        return f"PyMUMPS {version('PyMUMPS')}"
+        import mumps
+
+        return f"PyMUMPS {mumps.__version__}"
 
 
 class _MumpsFactorization(Factorization):

@@ -4,6 +4,7 @@ Every MUMPS call is collective. Rank 0 broadcasts a short command before each on
 Outside ``run_on_root`` nobody serves, so each process factors alone. Importing this module does not start MPI.
 """
 
+import atexit
 import os
 import sys
 import threading
@@ -101,8 +102,6 @@ def current_team() -> Team:
     global _team
     with lock:
         if _team is None:
-            import atexit
-
             _team = Team(_mpi().COMM_SELF)
             atexit.register(_team.run, Command(STOP, 0))  # before mpi4py finalises MPI
         return _team
