@@ -12,6 +12,8 @@ from .opening import open_input, peek, read_text
 
 # The name under which a file's only array is returned when the format has no names.
 UNNAMED = ""
+# Room for a title that someone has put above a Matrix Market banner.
+BANNER_WITHIN = 4096
 
 
 def read_contents(path: FilePath, wanted: tuple[str, ...]) -> dict[str, Any] | str:
@@ -24,24 +26,25 @@ def read_contents(path: FilePath, wanted: tuple[str, ...]) -> dict[str, Any] | s
             return read_npz(stream, wanted)
         if suffix in (".npz", ".npy"):
             raise ProblemError(f"not a {suffix} file, or its beginning is damaged")
-        if head.startswith((b"MATLAB", b"\x89HDF")) and (b"MAT-file" in head or suffix == ".mat"):
-            return _read_mat(stream, wanted)
-        if suffix == ".mat" and (0 in head[:4] or head.startswith(b"# Created by Octave")):
-            return _read_mat(stream, wanted)
+        if _is_matlab(head, suffix):
+            from .matlab import read_mat
+
+            return read_mat(stream, wanted)
         text = read_text(stream)
         if suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*[-\d\[])', text):
             return _read_json(text)
-        if ".mtx" in Path(path).name.lower().removesuffix(".csv")[-8:] or re.search("(?i)%MatrixMarket", text[:4096]):
+        if suffix == ".mtx" or re.search("(?i)% *MatrixMarket", text[:BANNER_WITHIN]):
             from .matrix_market import read_matrix_market
 
             return {UNNAMED: read_matrix_market(text)}
         return text
 
 
-def _read_mat(stream: Any, wanted: tuple[str, ...]) -> dict[str, Any]:
-    from .matlab import read_mat
-
-    return read_mat(stream, wanted)
+def _is_matlab(head: bytes, suffix: str) -> bool:
+    """Version 4 has no mark but a small integer. A .mat file with none of these came from ``save -ascii``."""
+    if re.match(rb"MATLAB \d\.\d MAT-file", head):
+        return True
+    return suffix == ".mat" and (0 in head[:4] or head.startswith((b"MATLAB", b"\x89HDF", b"# Created by Octave")))
 
 
 def _read_json(text: str) -> dict[str, Any]:

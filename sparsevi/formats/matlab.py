@@ -1,6 +1,7 @@
 """MATLAB files of versions 4 to 7, through scipy."""
 
 import math
+import struct
 from typing import IO, Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .sparse_parts import sparse_from_parts
 
 # Version 7.3 marks itself in the last four bytes of its header, in either byte order.
 HDF5_MARKS = (b"\x00\x02IM", b"\x02\x00MI")
+BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
+HEADER_BYTES = 128
 
 
 def read_mat(stream: IO[bytes], wanted: tuple[str, ...]) -> dict[str, Any]:
@@ -24,6 +27,8 @@ def read_mat(stream: IO[bytes], wanted: tuple[str, ...]) -> dict[str, Any]:
         raise ProblemError("a version 7.3 (HDF5) file cannot be read; in MATLAB, save it with save(filename, '-v7')")
     if head.startswith(b"#"):
         raise ProblemError("Octave's text format cannot be read; in Octave, save it with save('-v7', filename)")
+    if head[126:128] in BYTE_ORDERS:
+        _require_whole(stream, BYTE_ORDERS[head[126:128]])
     with library_errors("MATLAB"):
         listed = whosmat(stream)
         chosen = [entry for entry in listed if len(listed) == 1 or entry[0] in (*wanted, "format_version")]
@@ -39,7 +44,7 @@ def read_mat(stream: IO[bytes], wanted: tuple[str, ...]) -> dict[str, Any]:
         record = variables.popitem()[1][0, 0]
         variables = {name: record[name] for name in wanted if record is not None and name in record.dtype.names}
     if "format_version" in variables:
-        check_version(_version(variables.pop("format_version")))
+        check_version(np.ravel(variables.pop("format_version")).tolist())
     # [] is MATLAB's way to leave an argument out.
     return {name: _convert(name, value) for name, value in variables.items() if 0 not in np.shape(value)}
 
@@ -47,13 +52,21 @@ def read_mat(stream: IO[bytes], wanted: tuple[str, ...]) -> dict[str, Any]:
 def write_mat(stream: IO[bytes], arrays: dict[str, Any]) -> None:
     if "names" in arrays:
         arrays = arrays | {"names": np.array(arrays["names"], dtype=object)}  # a cell array
-    savemat(stream, arrays | {"format_version": FORMAT_VERSION}, do_compression=True, oned_as="column")
+    # The format has no end mark. With q last, a file cut between two variables lacks q, and not just its bounds.
+    order = sorted(arrays, key=lambda name: name == "q")
+    variables = {"format_version": FORMAT_VERSION} | {name: arrays[name] for name in order}
+    savemat(stream, variables, do_compression=True, oned_as="column")
 
 
-def _version(value: Any) -> object:
-    """MATLAB turns integers into doubles."""
-    numbers = np.ravel(value).tolist()
-    return [int(v) if isinstance(v, float) and v.is_integer() else v for v in numbers]
+def _require_whole(stream: IO[bytes], order: str) -> None:
+    """Each variable begins with its length. scipy does not notice a cut inside one that it skips."""
+    size, position = stream.seek(0, 2), HEADER_BYTES
+    while position + 8 <= size:
+        stream.seek(position + 4)
+        position += 8 + struct.unpack(f"{order}I", stream.read(4))[0]
+    if position != size:
+        raise ProblemError(f"truncated or damaged MATLAB file: it has {size:,} bytes, and its variables {position:,}")
+    stream.seek(0)
 
 
 def _convert(name: str, value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Names of unknowns in files, and matching one file's order to another's."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,7 +53,8 @@ def are_row_numbers(labels: Sequence[str]) -> bool:
 
 
 def _trimmed(names: Sequence[str]) -> list[str]:
-    return [" ".join(name.split()) for name in names]
+    """Spaces, and whether an accent is stored apart from its letter, do not tell names apart."""
+    return [unicodedata.normalize("NFC", " ".join(name.split())) for name in names]
 
 
 def _positions(keys: list[str], wanted: list[str]) -> list[int]:

@@ -20,7 +20,7 @@ ANY_NUMBER = re.compile(
     rf"{PLAIN.pattern}|{WITH_DECIMAL_COMMA}|{COMMA_GROUPS}(?:\.\d+)?|{POINT_GROUPS}|{SPACE_GROUPS}(?:[.,]\d+)?|[-+]?nan"
 )
 
-_CHARACTERS = str.maketrans({"−": "-", "–": "-", "‑": "-", "－": "-", "＋": "+", "∞": "inf", "\u200b": None})
+_CHARACTERS = str.maketrans("−–‑－＋．０１２３４５６７８９", "----+.0123456789", "\u200b")
 _INFINITY = re.compile(r"(?:1\.#|\.|\\|np\.|math\.)?inf(?:inity|inite|ty|0+)?")
 _FORTRAN_LETTER = re.compile(r"[dq](?<=[\d.].)(?=[-+]?\d)")
 # Fortran drops the letter when the exponent has three digits: 0.1-100.
@@ -29,7 +29,7 @@ _FORTRAN_WIDE = re.compile(r"(\.\d+)([-+][1-3]\d\d)\b")
 
 def respell(text: str) -> str:
     """Rewrite exponents, signs and infinities as Python spells them. The decimal mark is left alone."""
-    text = (text if text.isascii() else text.translate(_CHARACTERS)).lower()
+    text = (text if text.isascii() else text.translate(_CHARACTERS).replace("∞", "inf")).lower()
     if "inf" in text:
         text = _INFINITY.sub("inf", text)
     return _FORTRAN_WIDE.sub(r"\1e\2", _FORTRAN_LETTER.sub("e", text))

@@ -56,7 +56,7 @@ def write_npz(stream: IO[bytes], arrays: Mapping[str, Any]) -> None:
 def check_version(version: object) -> None:
     if isinstance(version, list) and len(version) == 1:
         version = version[0]
-    if type(version) is not int or version < 1:
+    if not isinstance(version, int | float) or version < 1 or version % 1:  # MATLAB turns integers into doubles
         raise ProblemError(f"format_version must be a positive integer, not {version!r:.40}")
     if version > FORMAT_VERSION:
         raise ProblemError(

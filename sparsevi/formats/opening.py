@@ -80,7 +80,7 @@ def read_text(stream: IO[bytes]) -> str:
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     if "\0" in text:
         raise ProblemError(
-            "not a format that can be read: use .npz, .npy, .mat, .nl, Matrix Market, or text such as CSV"
+            f"line {line_number(text, text.index(chr(0)))} has a NUL byte, so this is not text, nor .npz, .npy or .mat"
         )
     return text
 

@@ -18,7 +18,9 @@ from .table_shapes import matrix_from_text
 from .vectors import VectorSource, as_array, as_vector, load_vector
 
 PROBLEM_SUFFIXES = (".npz", ".mat")
-VARIABLES = ("M", "q", "lb", "ub", "names", "P", "A", "l", "u", "x")
+# Other toolboxes state a QP's constraints with these. Passing over them would solve a different problem.
+OTHER_CONSTRAINTS = ("G", "h", "b", "Aeq", "beq", "Aineq", "bineq")
+VARIABLES = ("M", "q", "lb", "ub", "names", "P", "A", "l", "u", "x", *OTHER_CONSTRAINTS)
 # QP collections write a missing bound as 1e20, some of them with rounding.
 QP_INFINITY = 9e19
 
@@ -136,8 +138,13 @@ def _square_matrix(contents: dict[str, Any], name: str) -> Any:
 
 def _qp_constraints(contents: dict[str, Any], n: int) -> dict[str, Any]:
     """l ≤ Ax ≤ u, where an identity in the last n rows of A stands for the bounds."""
-    if "A" not in contents or 0 in (A := as_array(contents["A"], "A")).shape:
+    if others := [name for name in OTHER_CONSTRAINTS if name in contents]:
+        raise ProblemError(f"the constraints of a QP must be l <= Ax <= u; restate those in {', '.join(others)}")
+    if "A" not in contents:
+        if "l" in contents or "u" in contents:
+            raise ProblemError("there is no matrix A for l <= Ax <= u; bounds on x are called lb and ub")
         return {}
+    A = as_array(contents["A"], "A")
     if A.ndim != 2 or A.shape[1] != n:
         raise ProblemError(f"A has the shape {A.shape}, and P has {n} columns")
     if "l" not in contents and "u" not in contents:

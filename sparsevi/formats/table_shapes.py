@@ -26,9 +26,8 @@ def matrix_from_text(text: str) -> tuple[np.ndarray, Names]:
     if table.header and not table.labels and columns == rows + 1 and counts_up(matrix[:, 0].tolist()):
         return matrix[:, 1:], None
     if rows != columns:
-        raise ProblemError(
-            f"M must be a square matrix, and has {rows} rows and {columns} columns{table.set_aside()}{_advice(matrix)}"
-        )
+        advice = _advice(matrix) or (table.set_aside() if rows == columns - 1 else "")
+        raise ProblemError(f"M must be a square matrix, and has {rows} rows and {columns} columns{advice}")
     header = table.header if table.delimiter != SPACES or table.labels else None  # words of a title are not names
     names = table.labels or header
     if names is None or len(set(names)) < rows:
@@ -50,8 +49,8 @@ def vector_from_text(text: str, what: str, n: int) -> tuple[Vector, Names]:
         return _from_two_columns(text, table, what)
     if 1 in (rows, columns):
         values = table.numbers().ravel()
-        advice = "; if the first is a heading or a count, remove it" if len(values) == n + 1 else ""
-        raise ProblemError(f"{what} has {len(values)} entries, and {n} are needed{table.set_aside()}{advice}")
+        advice = {n - 1: table.set_aside(), n + 1: "; remove a count, a total or a heading that is a number"}
+        raise ProblemError(f"{what} has {len(values)} entries, and {n} are needed{advice.get(len(values), '')}")
     raise ProblemError(
         f"{what} must be one row or one column of {n} numbers, or a column titled {what}; "
         f"this table has {rows} rows and {columns} columns"
@@ -97,4 +96,8 @@ def _advice(matrix: np.ndarray) -> str:
         return "; if the first row numbers the columns, remove it"
     if columns == rows + 1 and counts_up(matrix[:, 0].tolist()):
         return "; if the first column numbers the rows, remove it"
-    return "; for rows of (i, j, value), add a Matrix Market header" if columns == 3 < rows else ""
+    return (
+        "; for rows of (i, j, value), add a Matrix Market header"
+        if columns == 3 and counts_up(np.unique(matrix[:, 0]).tolist())
+        else ""
+    )

@@ -18,16 +18,17 @@ from .numbers import looks_like_number, parse_cells
 from .spreadsheet import from_text
 
 SAMPLE_LINES = 60
-# Blank, only separators, a ruler, or a comment. A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
-IGNORED = re.compile(r'[\s,;|"]*$|[\s|:+]*[-=_]{3}[-=_\s|:+]*$|\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//)')
+# Blank, only separators, a ruler, a comment or a code fence. A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
+IGNORED = re.compile(r'[\s,;|"]*$|[\s|:+]*[-=_]{3}[-=_\s|:+]*$|\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//|```)')
+LEGACY_BYTES = "[\udc80-\udcff]+"
 NAME_TITLES = {"", "name", "names", "label", "variable", "unknown", "index", "id", "row", "no", "nr", "unnamed: 0"}
 
 
 @dataclass
 class Table:
-    cells: np.ndarray  # the columns after the names: floats if all were plain, else strings
+    cells: np.ndarray  # the columns other than names: floats if all were plain, else strings
     lines: list[int]  # the line number of each row of strings
-    first_column: int  # how many columns of the file come before the cells
+    columns: list[int]  # the column number of each column of strings
     header: list[str] | None
     labels: list[str] | None
     delimiter: str
@@ -37,25 +38,27 @@ class Table:
         block = self.cells[rows, columns]
         if block.dtype != object:
             return block
-        lines, places = self.lines[rows], range(self.cells.shape[1])[columns]
+        lines, places = self.lines[rows], self.columns[columns]
 
         def place(k: int) -> str:
             row, column = divmod(k, len(places))
-            alone = self.first_column + self.cells.shape[1] == 1
-            return f"line {lines[row]}" + ("" if alone else f", column {self.first_column + places[column] + 1}")
+            return f"line {lines[row]}" + ("" if self.columns == [1] else f", column {places[column]}")
 
         return parse_cells(block.ravel().tolist(), place, self.delimiter == ";").reshape(block.shape)
 
     def set_aside(self) -> str:
         """For a complaint about the size: a mistyped first row looks like a title."""
-        return f" (line {self.title[0]}, {self.title[1].strip()[:40]!r}, was taken as a heading)" if self.title else ""
+        if self.title is None:
+            return ""
+        return f" (line {self.title[0]}, {self.title[1].strip()[:40]!r}, was taken as a heading: it is not all numbers)"
 
 
 def split_table(text: str, delimiter: str | None = None) -> Table:
     lines = _decode_legacy(text).split("\n")
     if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0]):  # Excel's way to name the delimiter
         delimiter, lines[0] = delimiter or declared[1], ""
-    sample = dict(islice(((k, line) for k, line in enumerate(lines, 1) if not IGNORED.match(line)), SAMPLE_LINES))
+    content = ((k, _without_comment(line)) for k, line in enumerate(lines, 1) if not IGNORED.match(line))
+    sample = dict(islice(content, SAMPLE_LINES))
     if not sample:
         raise ProblemError("the file holds no numbers")
     delimiter = delimiter or find_delimiter(sample)
@@ -64,19 +67,20 @@ def split_table(text: str, delimiter: str | None = None) -> Table:
     headings = [[cell.strip() for cell in split_lines([line], delimiter)[0]] for _, line in above]
     title = above[-1] if above else None
 
-    has_names = any(heading[0].lower() in NAME_TITLES for heading in headings) or '"' in lines[start - 1]
+    has_names = any(cell.lower() in NAME_TITLES for heading in headings for cell in heading) or '"' in lines[start - 1]
     if all_numbers and not has_names and (values := _plain_numbers(lines[start - 1 :], delimiter)) is not None:
-        return Table(values, [], 0, _header(headings, 0, values.shape[1]), None, delimiter, title)
+        return Table(values, [], [], _header(headings, 0, values.shape[1]), None, delimiter, title)
 
     numbers = [k for k, line in enumerate(lines[start - 1 :], start) if not IGNORED.match(line)]
     cells, offset = _rectangle(split_lines([_without_comment(lines[k - 1]) for k in numbers], delimiter), numbers)
     header = _header(headings, offset, cells.shape[1])
     if header is None and above and len(headings[-1]) == cells.shape[1] - 1 and lines[start - 1].startswith('"'):
         header = ["", *headings[-1]]  # R's write.table gives the column of names no title
-    count, labels = _name_columns(cells, header)
-    if labels and not text.isascii() and _has_legacy_bytes(text) and not "".join(labels).isascii():
+    kept, labels = _take_names(cells, header)
+    if labels and not "".join(labels).isascii() and re.search(LEGACY_BYTES, text):
         warnings.warn("a file with names is not UTF-8; they were read as Windows-1252", stacklevel=2)
-    return Table(cells[:, count:], numbers, offset + count, header and header[count:], labels, delimiter, title)
+    header = header and [header[j] for j in kept]
+    return Table(cells[:, kept], numbers, [offset + j + 1 for j in kept], header, labels, delimiter, title)
 
 
 def counts_up(cells: list) -> bool:
@@ -87,15 +91,13 @@ def counts_up(cells: list) -> bool:
     return False
 
 
-def _has_legacy_bytes(text: str) -> bool:
-    return re.search("[\udc80-\udcff]", text) is not None
-
-
 def _decode_legacy(text: str) -> str:
     """Digits are the same in every code page, so the guess can change only titles and names."""
-    if text.isascii() or not _has_legacy_bytes(text):
+    if text.isascii():
         return text
-    return text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return re.sub(
+        LEGACY_BYTES, lambda match: match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:
@@ -162,17 +164,24 @@ def _header(headings: list[list[str]], offset: int, width: int) -> list[str] | N
     return None
 
 
-def _name_columns(cells: np.ndarray, header: list[str] | None) -> tuple[int, list[str] | None]:
-    """How many leading columns hold names or row numbers, and the name of each row."""
-    count, named = 0, []
-    while count < cells.shape[1] - 1:
-        sample = [cell for cell in cells[:SAMPLE_LINES, count] if cell.strip()]
-        if 2 * sum(map(looks_like_number, sample)) < len(sample):
-            named.append(count)
-        elif not (header and header[count].lower() in NAME_TITLES):
-            break
-        count += 1
-    if not count:
-        return 0, None
-    labels = list(map(str.strip, map(" ".join, cells[:, named or [0]].tolist())))
-    return count, list(map(from_text, labels)) if "'" in "".join(labels) else labels
+def _take_names(cells: np.ndarray, header: list[str] | None) -> tuple[list[int], list[str] | None]:
+    """The columns left for values, and the rows' names: from leading columns of text, and any titled as names."""
+    kept: list[int] = []
+    text: list[int] = []
+    titled: list[int] = []
+    for j in range(cells.shape[1]):
+        if not kept and j == cells.shape[1] - 1:
+            kept.append(j)
+        elif header and header[j].lower() in NAME_TITLES:
+            (text if _is_text(cells[:, j]) else titled).append(j)
+        else:
+            (text if not kept and _is_text(cells[:, j]) else kept).append(j)
+    if not (text or titled):
+        return kept, None
+    labels = list(map(str.strip, map(" ".join, cells[:, text or titled[:1]].tolist())))
+    return kept, list(map(from_text, labels)) if "'" in "".join(labels) else labels
+
+
+def _is_text(column: np.ndarray) -> bool:
+    sample = [cell for cell in column[:SAMPLE_LINES] if cell.strip()]
+    return 2 * sum(map(looks_like_number, sample)) < len(sample)

@@ -1,0 +1,29 @@
+"""``sparsevi check``: the residual and the worst rows at a point, without solving."""
+
+import argparse
+
+from .options import add_problem_options, load_inputs, positive_number
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "check",
+        help="read a problem, and show the residual and the worst rows at a point",
+        description="Read a problem, and show the residual and the worst rows at --x0, or else at the default start. "
+        "Exit codes: 0 the problem is well formed and --x0, if given, solves it; 1 it does not; 2 bad input.",
+    )
+    add_problem_options(parser)
+    parser.add_argument("--jacobian", action="store_true", help="compare the Jacobian with finite differences")
+    parser.add_argument(
+        "--tol", type=positive_number, default=1e-8, metavar="T", help="largest residual accepted (default: 1e-8)"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from .._check import check
+
+    problem, x = load_inputs(args)
+    report = check(problem, x, jacobian=args.jacobian)
+    print(report)
+    return 0 if x is None or report.residual <= args.tol else 1
