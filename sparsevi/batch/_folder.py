@@ -1,0 +1,129 @@
+"""The output folder, which any number of shards share without locks.
+
+sparsevi-batch.json    marks the folder as a batch's, and holds its format_version
+records/NAME.json      one per finished job; written last, so a job is done if and only if it has one
+solutions/NAME.npz
+results.csv            made from the records; never read back
+partial/               files being written, each renamed into place when whole
+"""
+
+import json
+import os
+import platform
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from .._errors import ProblemError
+from ..formats.atomic import atomic_write
+
+FORMAT_VERSION = 1
+MARKER = "sparsevi-batch.json"
+_ABANDONED_SECONDS = 24 * 3600  # another host's process cannot be asked if it lives, but no write takes a day
+_NEEDED = frozenset({"name", "problem", "status", "settings", "parameters", "input", "cause"})
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def table(self) -> Path:
+        return self.path / "results.csv"
+
+    def is_batch(self) -> bool:
+        """Tell whether a batch has written here, and refuse a format that this release cannot read."""
+        marker = self.path / MARKER
+        try:
+            version = json.loads(marker.read_bytes())["format_version"]
+            newer = version > FORMAT_VERSION
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except (ValueError, KeyError, TypeError):
+            raise ProblemError(f'{marker} is damaged: it should hold {{"format_version": {FORMAT_VERSION}}}') from None
+        if newer:
+            raise ProblemError(f"{self.path} has format_version {version}, from a newer sparsevi: upgrade to use it")
+        return True
+
+    def check(self) -> None:
+        """Refuse a place where a batch would overwrite something."""
+        if self.path.exists() and not self.path.is_dir():
+            raise ProblemError(f"the output folder {self.path} is a file")
+        # Looked for before the marker, which a shard that starts at the same moment writes before its table.
+        has_table = os.path.lexists(self.table)
+        if not self.is_batch() and has_table:
+            raise ProblemError(f"{self.table} was not written by a batch: move it, or choose another output folder")
+
+    def create(self) -> None:
+        self.check()
+        for name in ("records", "solutions", "partial"):
+            (self.path / name).mkdir(parents=True, exist_ok=True)
+        if not self.is_batch():
+            self.write(MARKER, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
+
+    @contextmanager
+    def placing(self, name: str) -> Iterator[Path]:
+        """Yield a path to write, then move the file to ``name``. A kill leaves pieces in partial/ and nowhere else."""
+        target = self.path / name
+        scratch = Path(tempfile.mkdtemp(prefix=f"{platform.node()}@{os.getpid()}@", dir=self.path / "partial"))
+        try:
+            yield scratch / target.name
+            (scratch / target.name).replace(target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def write(self, name: str, text: str) -> None:
+        with self.placing(name) as path, atomic_write(path) as file:
+            file.write(text.encode(errors="backslashreplace"))
+
+    def sweep(self) -> None:
+        """Remove what killed processes were writing."""
+        for scratch in (self.path / "partial").glob("*@*@*"):
+            owner = re.fullmatch(r"(.*)@(\d+)@\w+", scratch.name)
+            with suppress(OSError):  # its owner has just finished with it
+                old = time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS
+                if owner and (old or (owner[1] == platform.node() and not _alive(int(owner[2])))):
+                    shutil.rmtree(scratch)
+
+    def save(self, record: Record) -> None:
+        self.write(f"records/{record['name']}.json", json.dumps(record, indent=1, allow_nan=False) + "\n")
+
+    def record(self, name: str) -> Record | None:
+        """A job's record. One that was damaged from outside counts as absent, so that its job runs again."""
+        try:
+            record = json.loads((self.path / "records" / f"{name}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        return record if isinstance(record, dict) and record.keys() >= _NEEDED and record["name"] == name else None
+
+    def records(self) -> dict[str, Record]:
+        names = sorted(path.stem for path in (self.path / "records").glob("*.json"))
+        return {name: record for name in names if (record := self.record(name))}
+
+    @contextmanager
+    def explaining_failures(self) -> Iterator[None]:
+        """Turn a failed write, as on a full disk, into one line that says what to do."""
+        try:
+            yield
+        except OSError as error:
+            advice = "Finished jobs are kept, and running the batch again does the rest"
+            raise OSError(f"cannot write to {self.path}: {error.strerror or error}. {advice}") from error
+
+
+def _alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True

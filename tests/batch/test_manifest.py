@@ -1,0 +1,121 @@
+"""Manifests: what they expand to, and what is refused."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import sparsevi as sv
+from batch import models
+from batch.tools import assert_solution, model, table
+from sparsevi.batch import run
+from sparsevi.batch._plan import plan
+from sparsevi.cli import main
+
+SWEEP = """
+tol = 1e-6
+backend = ["dense", "superlu"]
+
+[[job]]
+problem = "obstacle:dim=2"
+parameters = { side = [4, 5] }
+method = "interior-point"
+set = { level = [2, 3] }
+backend = "superlu"
+
+[[job]]
+problem = ["data/*.mtx", "data/é 1.mtx"]
+q = "{folder}/{stem}.txt"
+tol = 1e-9
+"""
+
+
+@pytest.fixture
+def study():
+    Path("study/data").mkdir(parents=True)
+    for seed, name in enumerate(["b", "é 1"]):
+        with Path(f"study/data/{name}.mtx").open("wb") as file:
+            scipy.io.mmwrite(file, sp.coo_array(models.small(seed).M))
+        np.savetxt(f"study/data/{name}.txt", models.small(seed).q)
+    Path("study/m.toml").write_text(SWEEP, encoding="utf-8")
+    return Path("study/m.toml")
+
+
+def test_sweeps_and_globs_are_relative_to_the_manifest(study):
+    assert main(["batch", str(study), "--out", "out", "--workers", "1"]) == 0
+    rows = table("out")
+    assert [(row["problem"], row["backend"]) for row in rows] == [
+        *[(f"obstacle:dim=2,side={side}", "superlu") for side in (4, 4, 5, 5)],
+        *[(f"data/{name}.mtx", backend) for backend in ("dense", "superlu") for name in ("b", "é 1")],
+    ]
+    assert [row["n"] for row in rows[:4]] == ["16", "16", "25", "25"]
+    assert rows[1]["settings"] == "level=3 tol=1e-06" and rows[1]["method_used"] == "interior-point"
+    assert rows[6]["settings"] == "tol=1e-09" and rows[6]["backend_used"] == "superlu"
+    assert_solution("out", rows[5], models.small(1))
+
+
+def test_the_command_line_overrides_a_manifest(study, capsys):
+    main(["batch", str(study), "--out", "out", "--dry-run", "--backend", "dense"])
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == 6 and all("\tdense\t" in line and "1e-08" not in line for line in lines)
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_manifest_saved_on_windows_reads_the_same(study, encoding):
+    expected = [task.name for task in plan(study, [{}])]
+    study.write_text(SWEEP, encoding=encoding, newline="\r\n")
+    assert [task.name for task in plan(study, [{}])] == expected
+
+
+def test_a_glob_does_not_match_the_batchs_own_solutions():
+    for name in ("p.npz", "out/solutions/p.npz"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).touch()
+    assert [task.input.label for task in plan("**/*.npz", [{}], Path("out"))] == ["p.npz"]
+
+
+@pytest.mark.parametrize(
+    ("job", "complaint"),
+    [
+        ("problem = 'absent.npz'", "there is no file"),
+        ("problem = '*.npz'", "no file matches"),
+        ("problem = '.'", "is a folder"),
+        ("problem = 'obstacel'", "did you mean 'obstacle'"),
+        ("problem = 'obstacle'\nparameters.sides = 3", "did you mean 'side'"),
+        ("problem = 'obstacle:side=big'", "side must be an integer"),
+        ("problem = 'obstacle'\nmethods = ['newton']", "did you mean 'method'"),
+        ("problem = 'obstacle'\nmethod = ['newton', 'netwon']", "unknown method"),
+        ("problem = 'obstacle'\nmethod = 'interior-point'\nset.level = [1, 0]", "level must be"),
+        ("problem = 'obstacle'\nbackend = []", "empty list"),
+        ("problem = 'obstacle'\ntol = 'small'", "tol must be a number"),
+        ("problem = 'obstacle'\nx0 = 'start.npz'", "there is no file"),
+        ("problem = 3", "problem must be text"),
+        ("tol = 1e-6", "no problem is named"),
+        ("problem = 'no_such_module:build'", "No module named"),
+        (f"problem = '{model('small')}'\nparameters.sead = 1", "sead"),
+    ],
+)
+def test_a_fault_in_the_last_job_stops_the_first_from_running(job, complaint):
+    Path("m.toml").write_text(f"[[job]]\nproblem = 'obstacle:side=3'\n[[job]]\n{job}")
+    with pytest.raises(sv.ProblemError, match=f"^m.toml, job 2: .*{re.escape(complaint)}"):
+        run("m.toml", "out")
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        (b'problem = "C:\\data\\p.npz"', "line 1.*single quotes"),
+        (b'\nproblem = "caf\xe9.npz"', "line 2 is not UTF-8"),
+        (b"[job]\nproblem = 'obstacle'", "double brackets"),
+        (b"format_version = 2", "upgrade"),
+    ],
+)
+def test_a_file_that_is_not_a_manifest_is_refused_with_the_remedy(content, complaint):
+    Path("m.toml").write_bytes(content)
+    with pytest.raises(sv.ProblemError, match=complaint):
+        run("m.toml", "out")

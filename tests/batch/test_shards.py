@@ -1,0 +1,118 @@
+"""Dividing jobs among shards, and cores among workers."""
+
+import os
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import sparsevi as sv
+from batch import models
+from batch.tools import COMMAND, PATIENCE, log_lines, running, table, write_manifest
+from sparsevi._threads import available_cores
+from sparsevi.batch import _fingerprint, _shards, run
+from sparsevi.batch._folder import Folder
+from sparsevi.batch._run import Batch
+from sparsevi.batch._shards import Shard, choose_shard, share_cores
+from sparsevi.batch._table import rebuild
+
+
+def set_array(monkeypatch, **variables):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", str(value))
+
+
+@pytest.mark.parametrize("numbers", [range(5), range(1, 6)])
+def test_shards_counted_from_0_or_1_divide_the_jobs_evenly(numbers):
+    parts = [[job for job in range(103) if choose_shard(f"{number}/5").holds(job)] for number in numbers]
+    assert sorted(job for part in parts for job in part) == list(range(103))
+    assert {len(part) for part in parts} == {20, 21}
+    assert all(len({job % 5 for job in part}) == 5 for part in parts)  # each gets some of every value of a sweep
+
+
+@pytest.mark.parametrize("tasks", [range(4), range(1, 5), range(10, 26, 5), range(7, 8)])
+def test_a_slurm_array_may_have_any_start_and_step(tasks, monkeypatch):
+    for number, task in enumerate(tasks, 1):
+        set_array(monkeypatch, ID=task, MIN=tasks[0], MAX=tasks[-1], STEP=tasks.step, COUNT=len(tasks))
+        assert choose_shard(None) == Shard(number, len(tasks))
+    assert choose_shard("1/1") == Shard()
+
+
+def test_an_uneven_array_is_refused_because_it_would_leave_jobs_out(monkeypatch):
+    set_array(monkeypatch, ID=2, MIN=1, MAX=7, STEP=1, COUNT=3)
+    with pytest.raises(sv.ProblemError, match="not evenly spaced"):
+        choose_shard(None)
+
+
+@pytest.mark.parametrize(
+    ("workers", "threads", "jobs", "granted"),
+    [
+        (None, None, 99, (8, 1)),
+        (None, None, 2, (2, 4)),
+        (3, None, 99, (3, 2)),
+        (None, 4, 99, (2, 4)),
+        (20, None, 99, (8, 1)),
+        (4, 4, 99, (2, 4)),
+        (None, 20, 99, (1, 8)),
+    ],
+)
+def test_workers_and_threads_fit_the_cores(workers, threads, jobs, granted, monkeypatch):
+    monkeypatch.setattr(_shards, "available_cores", lambda: 8)
+    assert share_cores(workers, threads, jobs) == granted
+
+
+@pytest.mark.parametrize("allocation", [1, 2])
+def test_blas_in_a_worker_gets_the_allocation(allocation, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", str(allocation))
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", str(3 - allocation))
+    [row] = run(models.threads, "out")
+    assert row["n"] == row["threads"] == available_cores()
+
+
+def test_shards_started_together_share_one_folder(tmp_path):
+    write_manifest(tmp_path / "m.toml", ("logged", {"seed": list(range(21)), "log": tmp_path / "log"}))
+    command = [*COMMAND, "batch", "m.toml", "--out", "out", "--workers", "1"]
+    array = {"SLURM_ARRAY_TASK_ID": "8", "SLURM_ARRAY_TASK_MIN": "5", "SLURM_ARRAY_TASK_MAX": "8"}
+    with running([*command, "--shard", "1/2"]) as first:
+        subprocess.run(command, env=os.environ | array | {"SLURM_ARRAY_TASK_STEP": "3"}, check=True, timeout=PATIENCE)
+        assert first.wait(PATIENCE) == 0
+    assert [(int(row["parameter_seed"]), row["status"]) for row in table("out")] == [(i, "solved") for i in range(21)]
+    assert sorted(Counter(pid for _, pid, _ in log_lines(tmp_path / "log")).values()) == [10, 11]
+
+
+def two_shards():
+    for name in "ab":
+        Path(f"{name}.npz").write_text(name)
+    shards = [Batch("*.npz", "out", {}, shard=f"{i}/2", memory_limit=None, retry_errors=False) for i in (1, 2)]
+    shards[0].folder.create()
+    return shards
+
+
+def finish(shard):
+    shard.run.conclude(shard.own[0], {"status": "error", "cause": "input", "message": ""})
+    rebuild(shard.folder, shard.tasks)
+
+
+def test_a_shard_that_overwrites_a_newer_table_mends_it(monkeypatch):
+    slow, quick = two_shards()
+    write = Folder.write
+
+    def overtaken(folder, name, text):
+        if name == "results.csv":
+            monkeypatch.setattr(Folder, "write", write)
+            finish(quick)
+        write(folder, name, text)
+
+    monkeypatch.setattr(Folder, "write", overtaken)
+    finish(slow)
+    assert len(table("out")) == 2
+
+
+def test_a_shard_reads_only_its_own_inputs(monkeypatch):
+    first, second = two_shards()
+    finish(first)
+    read, digest = [], _fingerprint.of_file
+    monkeypatch.setattr(_fingerprint, "of_file", lambda path: read.append(path.name) or digest(path))
+    finish(second)
+    assert read == ["b.npz"] and len(table("out")) == 2
