@@ -64,7 +64,7 @@ class Driver:
             self._progress.show(row)
             if controls.callback and controls.callback(replace(row, x=self._latest[: run.problem.n].copy())):
                 return Ending(Status.STOPPED, "the callback stopped the run")
-            if run.best_residual <= run.tol and not controls.method._stops_by_own_test:
+            if run.best_residual <= run.tol and step.final and not controls.method._stops_by_own_test:
                 return _MET
         return Ending(Status.ITERATION_LIMIT, f"the limit of {controls.max_iter} iterations was reached")
 
@@ -78,7 +78,7 @@ class Driver:
             residual = run.problem.residual(point)  # success never rests on a method's own F
         run.residual = residual
         run.iterations += 1
-        if residual < run.best_residual:
+        if residual < run.best_residual or residual <= run.tol:
             run.best, self._candidate, run.best_residual = point, run.best, residual
             self._best_method, self._best_facts = run.method, run.algebra.latest
         seconds = perf_counter() - self._began

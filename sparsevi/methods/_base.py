@@ -29,6 +29,7 @@ class Step:
     mu: float = math.nan
     step: float = math.nan
     inner: int = 0
+    final: bool = True  # False asks the driver to go on even if the residual is met
 
 
 @dataclass(frozen=True)

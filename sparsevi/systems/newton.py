@@ -39,12 +39,24 @@ class NewtonSystem:
         self._padded: sp.csr_array | None = None
         self._solver: LinearSolver | None = None
         self._signs: Vector | None = None
+        self._ruiz_sizes: Vector | None = None
         self._sign_changes = 0
         self._low_rank: LowRank | None = None
         self.error = 0.0  # the relative residual of the latest solve, on the scaled system
 
-    def factor(self, J: Matrix, p: Vector, q: Vector | None = None, regularization: float = 0.0) -> bool:
-        """False if the system cannot be factored. Solves are refined towards the matrix without regularisation."""
+    def factor(
+        self,
+        J: Matrix,
+        p: Vector,
+        q: Vector | None = None,
+        regularization: float = 0.0,
+        row_size: Vector | None = None,
+    ) -> bool:
+        """False if the system cannot be factored. Solves are refined towards the matrix without regularisation.
+
+        ``row_size`` replaces the a_i from Ruiz scaling, to which the regularisation is relative.
+        """
+        self._row_size = self.row_sizes(J) if row_size is None else row_size
         self._load(sparse_part(J))
         q = np.ones(p.size) if q is None else q
         self._low_rank = J if isinstance(J, LowRank) else None
@@ -65,6 +77,19 @@ class NewtonSystem:
             return self._solve_low_rank(self._low_rank, r, transpose, tolerance)
         return self._solve_sparse(r, transpose, tolerance)
 
+    def row_sizes(self, J: Matrix) -> Vector:
+        """The a_i: J_ij is at most about √(a_i·a_j)."""
+        S = sparse_part(J)
+        self._load(S)
+        if self._ruiz_sizes is None:
+            self._ruiz_sizes = ruiz(S.indptr, S.indices, S.data, RUIZ_PASSES) ** -2
+        return self._ruiz_sizes
+
+    def signs(self, J: Matrix) -> Vector | None:
+        """The row signs under which J's sparse part is factored as symmetric, if it is."""
+        self._load(sparse_part(J))
+        return self._signs
+
     def escalate(self) -> bool:
         """Ask for a slower factorisation that pivots, from now on. False if there is none."""
         return self._solver is not None and self._solver.escalate()
@@ -82,8 +107,7 @@ class NewtonSystem:
             self.close()
             padded = self._padded = on_symmetric_pattern(J, also=padded)
             self._values = np.empty(padded.nnz)
-        self._source = J
-        self._row_size = ruiz(J.indptr, J.indices, J.data, RUIZ_PASSES) ** -2
+        self._source, self._ruiz_sizes = J, None
         if self._solver and self._signs is None:
             return
         may_be_monotone = self._sign_changes < MOST_SIGN_CHANGES and J.diagonal().min() >= 0

@@ -1,0 +1,27 @@
+"""Remove what leaves an interior-point method no interior: fixed unknowns, and empty and singleton rows."""
+
+from dataclasses import replace
+
+from .._types import Vector
+from ..kernels.presolve import restore_multipliers, tighten
+from ..problems.forms import BoxProblem
+
+
+class Presolved:
+    """``box`` is the same map on tighter bounds. Only a sparse affine problem is changed."""
+
+    def __init__(self, original: BoxProblem) -> None:
+        self.box = original
+        self._record = None
+        if affine := original.sparse_affine:
+            M, q = affine
+            self.box = replace(original, lb=original.lb.copy(), ub=original.ub.copy())
+            data = (M.indptr, M.indices, M.data, q)
+            self._record = (*data, *tighten(*data, self.box.lb, self.box.ub))
+
+    def restore(self, z: Vector) -> Vector:
+        """The point of the original problem that belongs to z."""
+        z = self.box.clip(z)
+        if self._record:
+            restore_multipliers(*self._record, z)
+        return z
