@@ -2,6 +2,7 @@
 
 from ._base import Auto, Method
 from ._interior_point import InteriorPoint
+from ._lemke import Lemke
 from ._names import NAMES, configure
 from ._newton import Newton
 
@@ -9,6 +10,7 @@ __all__ = [
     "NAMES",
     "Auto",
     "InteriorPoint",
+    "Lemke",
     "Method",
     "Newton",
     "configure",

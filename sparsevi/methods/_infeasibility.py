@@ -67,7 +67,10 @@ def _from_hints(run: Run, farkas: Farkas, hints: Iterable[Vector]) -> Vector | N
     for hint in hints:
         for v in _trimmed(farkas, run.box.extend(hint)):
             g, size = farkas.slopes(v)
-            if farkas.wrong(g).sum() <= NEAR_MISS * size.sum() and (proof := farkas.cleaned(v, run.check_time)) is not None:
+            if (
+                farkas.wrong(g).sum() <= NEAR_MISS * size.sum()
+                and (proof := farkas.cleaned(v, run.check_time)) is not None
+            ):
                 return proof
     return None
 

@@ -7,12 +7,14 @@ from .._errors import ProblemError
 from .._text_values import convert, unknown
 from ._base import Auto, Method
 from ._interior_point import InteriorPoint
+from ._lemke import Lemke
 from ._newton import Newton
 
 _CLASSES: tuple[type[Method], ...] = (
     Auto,
     InteriorPoint,
     Newton,
+    Lemke,
 )
 _BY_NAME = {method.name: method for method in _CLASSES}
 NAMES = tuple(_BY_NAME)
