@@ -12,7 +12,11 @@ from .._text_values import convert, unknown
 from ..problems import Problem
 
 # Each of these modules has ENTRIES, a dict from name to function.
-_MODULES: tuple[str, ...] = ("._games",)
+_MODULES: tuple[str, ...] = (
+    "._obstacles",
+    "._degenerate",
+    "._games",
+)
 
 
 @dataclass(frozen=True)
