@@ -7,7 +7,7 @@ from ..problems import LCP
 from ._catalogue import require_at_least
 
 ROW_ENTRIES = 5
-REACH = 12  # how far a row of A reaches from its own column, which bounds the fill of a factorisation
+REACH = 20  # how far a row of A reaches from its own column, which bounds the fill of a factorisation
 
 
 def min_cost_flow(n: int = 5000, seed: int = 0) -> LCP:
