@@ -45,6 +45,9 @@ class Equations(NamedTuple):
     primal: Vector
     pair: Vector
 
+    def norm(self) -> float:
+        return float(np.sqrt(sum(block @ block for block in self)))
+
 
 class Barrier:
     def __init__(self, box: BoxProblem) -> None:

@@ -1,0 +1,126 @@
+"""The predictor-corrector's rules for an affine map, which may be singular, degenerate and badly scaled.
+
+Each step solves for a proximal point: ρ·a is added to the diagonal, so dependent rows and free directions do no harm.
+Primal and dual unknowns have a ρ each. It falls when it holds the iterates back, and rises when solves get inaccurate.
+Gondzio's correctors ("Multiple centrality corrections in a primal-dual method for linear programming") lengthen
+short steps.
+"""
+
+import numpy as np
+
+from .._types import Vector
+from ..kernels.box import step_to_boundary
+from ..systems.metric import measure
+from ._barrier import Equations, Point
+from ._barrier_start import shifted_start
+from ._base import Step
+from ._predictor_corrector import PredictorCorrector
+
+FIRST_RHO, LEAST_RHO, LARGEST_RHO = 1e-9, 1e-18, 1e-6
+POOR_SOLVE = 1e-3
+MOST_CORRECTORS = 2
+LONG_STEP = 0.9  # needs no corrector
+SHORT_STEP = 0.1  # suggests that the second-order term misled
+# A corrector aims this much further, and moves the products there into [μ/SPREAD, μ·SPREAD].
+ASPIRATION = 0.3
+SPREAD = 10.0
+LEAST_FRACTION, LARGEST_FRACTION = 0.99, 0.9999
+
+
+class LinearRules(PredictorCorrector):
+    def begin(self, start: Vector | None) -> bool:
+        x = self.box.clip(np.zeros(self.box.n))
+        F, self.J = self.box.F(x), self.box.jacobian(x)
+        with self.run.algebra.timing("setup"):
+            self.metric = measure(self.box, self.J, self.system.signs(self.J), x, F)
+        self.a = self.metric.a
+        self._primal_pair = self.metric.primal[self.barrier.index]
+        self._rho = np.full(2, FIRST_RHO)
+        self.point = shifted_start(self.barrier, self.system, self.metric, self.J, x, F)
+        self.F = self.box.F(self.point.x)
+        return bool(np.isfinite(self.F).all())
+
+    def advance(self) -> Step | None:
+        point, defect = self.point, self.barrier.defect(self.point, self.F)
+        predictor = self._predict(defect)
+        if predictor is None:
+            return None
+        gap = point.gap
+        sigma = min(1.0, self._moved(predictor, self._lengths(predictor, 1.0)).gap / gap) ** 3 if gap > 0 else 0.0
+        target = sigma * self.mu
+        fraction = min(max(1.0 - sigma ** (1 / 3), LEAST_FRACTION), LARGEST_FRACTION)
+        direction, right = self.correct(defect, predictor, target)
+        self.error = self.system.error
+        direction, lengths = self._lengthen(direction, right, target, fraction)
+        if min(lengths) < SHORT_STEP:
+            centred = self.centre(defect, max(target, SHORT_STEP * self.mu))
+            if min(others := self._lengths(centred, fraction)) > 2 * min(lengths):
+                direction, lengths = centred, others
+        self._adapt_rho(direction.x, gap)
+        self.point, self.dx = self._moved(direction, lengths), direction.x
+        self.F = self.box.F(self.point.x)
+        return Step(self.point.x, mu=self.mu, step=min(lengths)) if np.isfinite(self.F).all() else None
+
+    def _proximal(self) -> Vector:
+        return self.metric.a * np.where(self.metric.primal, *self._rho)
+
+    def _predict(self, defect: Equations) -> Point | None:
+        while True:
+            last_try = self._rho.min() >= LARGEST_RHO
+            if self.factor(self._proximal()):
+                predictor = self.solve(defect, self.predictor_tolerance)
+                if self.system.error < 0.5 or (last_try and np.isfinite(self.system.error)):
+                    return predictor
+            if last_try:
+                return None
+            self.run.check_time()
+            self._rho = np.minimum(np.maximum(100.0 * self._rho, FIRST_RHO / 1000), LARGEST_RHO)
+
+    def _adapt_rho(self, dx: Vector, gap: float) -> None:
+        if self.error > POOR_SOLVE:
+            self._rho = np.minimum(10.0 * self._rho, LARGEST_RHO)
+            return
+        # The proximal term leaves a defect in F, and so this much in the duality gap.
+        drag = np.bincount(~self.metric.primal, np.abs(self.point.x * self._proximal() * dx), 2)
+        cut = np.where(drag > 10.0 * gap, 100.0, np.where(drag > gap, 10.0, 1.0))
+        self._rho = np.maximum(self._rho / cut, LEAST_RHO)
+
+    def _lengthen(
+        self, direction: Point, right: Equations, target: float, fraction: float
+    ) -> tuple[Point, tuple[float, float]]:
+        lengths = self._lengths(direction, fraction)
+        for _ in range(MOST_CORRECTORS):
+            if min(lengths) >= LONG_STEP:
+                break
+            aim = self._moved(direction, (min(1.0, lengths[0] + ASPIRATION), min(1.0, lengths[1] + ASPIRATION)))
+            products = aim.s * aim.u
+            change = np.maximum(np.clip(products, target / SPREAD, target * SPREAD) - products, -target * SPREAD)
+            right = right._replace(pair=right.pair + change)
+            trial = self.solve(right)
+            longer = self._lengths(trial, fraction)
+            if sum(longer) < sum(lengths) + 0.1 * ASPIRATION or min(longer) < min(lengths):
+                break
+            direction, lengths = trial, longer
+        return direction, lengths
+
+    def _lengths(self, direction: Point, fraction: float) -> tuple[float, float]:
+        """The primal and the dual step, which may differ only in a linear program."""
+        point, primal = self.point, self._primal_pair
+        if not self.metric.bipartite:
+            length = min(1.0, fraction * point.reach(direction))
+            return length, length
+        first, second = (
+            step_to_boundary(np.where(side, point.s, point.u), np.where(side, direction.s, direction.u))
+            for side in (primal, ~primal)
+        )
+        return min(1.0, fraction * first), min(1.0, fraction * second)
+
+    def _moved(self, direction: Point, lengths: tuple[float, float]) -> Point:
+        if lengths[0] == lengths[1]:
+            return self.point.moved(direction, lengths[0])
+        x, s, u = self.point
+        return Point(
+            x + np.where(self.metric.primal, *lengths) * direction.x,
+            s + np.where(self._primal_pair, *lengths) * direction.s,
+            u + np.where(self._primal_pair, *lengths[::-1]) * direction.u,
+        )
