@@ -13,7 +13,7 @@ DELAYED_PIVOTS = 48
 
 
 class Scaled:
-    """The problem as a dense matrix, scaled by powers of two so that nothing is rounded. x is ``columns`` times its x."""
+    """The problem as a dense matrix, scaled by powers of two, which round nothing. x is ``columns`` times its x."""
 
     def __init__(self, M: sp.csr_array, q: Vector, lb: Vector, ub: Vector) -> None:
         self.n = q.size
