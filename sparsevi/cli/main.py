@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from .._errors import ProblemError
@@ -45,8 +44,7 @@ def build_parser() -> Parser:
     parser.add_argument("-v", "--version", action="version", version=f"sparsevi {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in COMMANDS:
-        if find_spec(f".{command}", __package__):
-            import_module(f".{command}", __package__).add_parser(subparsers)
+        import_module(f".{command}", __package__).add_parser(subparsers)
     return parser
 
 

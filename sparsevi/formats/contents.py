@@ -7,8 +7,9 @@ from typing import Any
 
 from .._errors import ProblemError
 from .atomic import FilePath
+from .numbers import plain_number
 from .numpy_files import check_version, read_npy, read_npz
-from .opening import open_input, peek, read_text
+from .opening import announce_legacy_names, decode_legacy, open_input, peek, read_text
 
 # The name under which a file's only array is returned when the format has no names.
 UNNAMED = ""
@@ -49,12 +50,24 @@ def _is_matlab(head: bytes, suffix: str) -> bool:
 
 def _read_json(text: str) -> dict[str, Any]:
     try:
-        document = json.loads(text)
+        document = json.loads(decode_legacy(text))
     except json.JSONDecodeError as error:
         raise ProblemError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
     except (RecursionError, ValueError) as error:
         raise ProblemError(f"not usable JSON ({error})") from None
     if not isinstance(document, dict):
-        return {UNNAMED: document}
+        return {UNNAMED: _with_numbers(document)}
     check_version(document.pop("format_version", 1))
-    return {name: values for name, values in document.items() if values is not None}
+    if isinstance(document.get("names"), list):
+        announce_legacy_names(document["names"], text)
+    given = {name: values for name, values in document.items() if values is not None}
+    return {name: values if name == "names" else _with_numbers(values) for name, values in given.items()}
+
+
+def _with_numbers(values: Any) -> Any:
+    """Strict JSON has no infinity, so people write it as text, such as "inf"."""
+
+    def convert(value: Any) -> Any:
+        return number if isinstance(value, str) and (number := plain_number(value)) is not None else value
+
+    return list(map(convert, values)) if isinstance(values, list) and str in set(map(type, values)) else convert(values)

@@ -15,6 +15,18 @@ SAMPLE_CHARACTERS = 2000
 Signature = tuple[bool, ...]
 
 
+def unbroken_lines(text: str) -> list[str]:
+    """The lines, with a quoted cell that runs over several put on the first. Blank lines keep the numbering."""
+    lines, opened = text.split("\n"), None
+    for k in [k for k, line in enumerate(lines) if line.count('"') % 2] if '"' in text else []:
+        if opened is not None and re.match(r'(?:[^"]|"")*"(?:[,;\t]|$)', lines[k]):
+            lines[opened : k + 1] = [" ".join(lines[opened : k + 1])] + [""] * (k - opened)
+            opened = None
+        else:
+            opened = k if re.search(r'(?:^|[,;\t])"(?:[^"]|"")*$', lines[k]) else None
+    return lines
+
+
 def split_lines(lines: list[str], delimiter: str) -> list[list[str]]:
     if delimiter == SPACES:
         return [_split_quoted(line) if '"' in line else line.split() for line in lines]

@@ -13,15 +13,15 @@ import scipy.sparse as sp
 from scipy.io import mmread
 
 from .._errors import ProblemError
+from .entry_lines import count_entries
 from .limits import require_shape
-from .numbers import DECIMAL, respell
+from .numbers import respell
 from .opening import line_number
 
 BANNER = re.compile(r"(?im)^[ \t]*%+[ \t]*MatrixMarket(.*)$")
 SIZE_LINE = re.compile(r"(?m)^[ \t]*[^%#\s].*$")
 FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
-VALUE = rf"-?(?:{DECIMAL}|inf)"
 
 
 def read_matrix_market(text: str) -> Any:
@@ -35,8 +35,7 @@ def read_matrix_market(text: str) -> Any:
         raise ProblemError("truncated: there is no line with the size after the banner")
     size_line = line_number(text, size.start())
     rows, columns, count = _read_size(size[0], size_line, layout, symmetry)
-    body = _checked_body(text[size.end() :] + "\n", size_line, layout, field)
-    found = body.count("\n") - 1 - len(re.findall(r"\n[ \t]*(?=\n)", body))
+    body, found = _checked_body(text[size.end() :], size_line, layout, field)
     if found != count:
         cause = "truncated" if found < count else "inconsistent"
         raise ProblemError(f"{cause}: line {size_line} claims {count:,} entries, and {found:,} follow")
@@ -48,7 +47,7 @@ def read_matrix_market(text: str) -> Any:
     header = f"%%MatrixMarket matrix {layout} {field} {symmetry if layout == 'array' else 'general'}\n"
     header += "%\n" * (size_line - 2) + f"{rows} {columns}" + ("" if layout == "array" else f" {count}")
     try:
-        matrix = mmread(io.BytesIO((header + body).encode()), spmatrix=False)
+        matrix = mmread(io.BytesIO(header.encode() + body), spmatrix=False)
     except (ValueError, OverflowError) as error:
         limits = f"; indices run from 1 to {rows} and from 1 to {columns}" if layout == "coordinate" else ""
         raise ProblemError(str(error).rstrip(".").replace("Line", "line") + limits) from None
@@ -83,23 +82,28 @@ def _read_size(text: str, line: int, layout: str, symmetry: str) -> tuple[int, i
     return rows, columns, entries[0] if entries else stored[symmetry]
 
 
-def _checked_body(body: str, size_line: int, layout: str, field: str) -> str:
-    """``body`` starts with the newline that ends the size line. Repairs keep every line in its place."""
-    fields = {"row": "[0-9]+", "column": "[0-9]+"} if layout == "coordinate" else {}
-    if field != "pattern":
-        fields["value"] = VALUE
-    entry = r"[ \t]+".join(fields.values())
-    bad_line = re.compile(rf"\n(?![ \t]*{entry}[ \t]*\n|[ \t]*(?:\n|\Z))")
-    if not bad_line.search(body):
-        return body
-    repaired = re.sub(r"\+(?<=\s\+)(?=[\d.i])", "", re.sub(r"[%#].*", "", respell(body)).replace("\u00a0", " "))
-    if "." not in repaired and re.search(r",(?!\d{3}(?!\d))\d", repaired) and layout == "coordinate":
-        repaired = repaired.replace(",", ".")  # written under a locale with decimal commas
-    if bad := bad_line.search(repaired):
-        k = repaired.count("\n", 0, bad.end())
-        found = body.split("\n", k + 1)[k].strip()
-        raise ProblemError(f"line {size_line + k}: expected {', '.join(fields)}, and found {found[:60]!r}")
-    return repaired
+def _checked_body(body: str, size_line: int, layout: str, field: str) -> tuple[bytes, int]:
+    """The entries and their number. ``body`` starts where the size line ends. Repairs keep every line in its place."""
+    indices, values = ["row", "column"] * (layout == "coordinate"), ["value"] * (field != "pattern")
+
+    def check(text: str) -> tuple[bytes, int, int]:
+        data = text.encode(errors="replace") + b"\n"
+        return data, *count_entries(np.frombuffer(data, np.uint8), len(indices), len(values))
+
+    data, count, bad = check(body)
+    if bad >= 0:
+        data, count, bad = check(_repaired(body, layout))
+    if bad >= 0:
+        found = body.split("\n", bad + 1)[bad].strip()
+        raise ProblemError(f"line {size_line + bad}: expected {', '.join(indices + values)}, and found {found[:60]!r}")
+    return data, count
+
+
+def _repaired(body: str, layout: str) -> str:
+    body = re.sub(r"\+(?<=\s\+)(?=[\d.i])", "", re.sub(r"[%#].*", "", respell(body)).replace("\u00a0", " "))
+    if "." not in body and re.search(r",(?!\d{3}(?!\d))\d", body) and layout == "coordinate":
+        return body.replace(",", ".")  # written under a locale with decimal commas
+    return body
 
 
 def _mirrored(half: sp.coo_array, symmetry: str) -> sp.coo_array:

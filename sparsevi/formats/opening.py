@@ -6,7 +6,8 @@ import gzip
 import io
 import lzma
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -25,6 +26,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+LEGACY_BYTES = "[\udc80-\udcff]+"
 
 
 @contextmanager
@@ -83,6 +85,21 @@ def read_text(stream: IO[bytes]) -> str:
             f"line {line_number(text, text.index(chr(0)))} has a NUL byte, so this is not text, nor .npz, .npy or .mat"
         )
     return text
+
+
+def decode_legacy(text: str) -> str:
+    """Digits are the same in every code page, so the guess can change only titles and names."""
+    if text.isascii():
+        return text
+    return re.sub(
+        LEGACY_BYTES, lambda match: match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
+
+
+def announce_legacy_names(names: Sequence[object] | None, text: str) -> None:
+    """Warn if ``decode_legacy`` may have guessed wrongly at names that came from this text."""
+    if names and not text.isascii() and re.search(LEGACY_BYTES, text) and not "".join(map(str, names)).isascii():
+        warnings.warn("a file with names is not UTF-8; they were read as Windows-1252", stacklevel=2)
 
 
 def line_number(text: str, position: int) -> int:

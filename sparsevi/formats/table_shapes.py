@@ -1,6 +1,7 @@
 """Read a text table as the square matrix, or the vector of known length, that it should be."""
 
 import re
+import warnings
 
 import numpy as np
 
@@ -8,15 +9,7 @@ from .._errors import ProblemError
 from .._types import Vector
 from .delimiters import SPACES
 from .names import Names, are_row_numbers
-from .tables import Table, counts_up, split_table
-
-# The titles that pick one column out of several, so that one table can serve as --q, --lb and --ub.
-TITLES = {
-    "q": ("q",),
-    "lb": ("lb", "lower", "lower bound", "lower_bound"),
-    "ub": ("ub", "upper", "upper bound", "upper_bound"),
-    "x": ("x0", "x", "start"),
-}
+from .tables import VALUE_TITLES, VECTOR_TITLES, Table, counts_up, split_table
 
 
 def matrix_from_text(text: str) -> tuple[np.ndarray, Names]:
@@ -53,15 +46,18 @@ def vector_from_text(text: str, what: str, n: int) -> tuple[Vector, Names]:
         raise ProblemError(f"{what} has {len(values)} entries, and {n} are needed{advice.get(len(values), '')}")
     raise ProblemError(
         f"{what} must be one row or one column of {n} numbers, or a column titled {what}; "
-        f"this table has {rows} rows and {columns} columns"
+        f"this table has {rows} rows and {columns} columns{table.set_aside() if rows == n - 1 else ''}"
     )
 
 
 def _find(titles: Names, what: str, count: int) -> int | None:
-    if count == 1:
-        return 0
     lowered = [title.lower() for title in titles or ()]
-    for title in (*TITLES[what], "value"):
+    if count == 1:
+        others = {title for role in {"q", "lb", "ub"} - {what} for title in VECTOR_TITLES[role]}
+        if what != "x" and others.intersection(lowered):
+            warnings.warn(f"the numbers titled {lowered[0]!r} were read as {what}", stacklevel=2)
+        return 0
+    for title in (*VECTOR_TITLES[what], "value"):
         if lowered.count(title) > 1:
             raise ProblemError(f"the title {title!r} appears more than once")
         if title in lowered:
@@ -72,13 +68,12 @@ def _find(titles: Names, what: str, count: int) -> int | None:
 def _from_two_columns(text: str, table: Table, what: str) -> tuple[Vector, Names]:
     """Row numbers and values under a header; or one column with decimal commas, which splits as two."""
     numbered = table.labels is None and counts_up(table.cells[:, 0].tolist())
-    known = {title for titles in TITLES.values() for title in titles}
-    if table.header and numbered and known.isdisjoint(title.lower() for title in table.header):
+    if table.header and numbered and (VALUE_TITLES - {"value"}).isdisjoint(title.lower() for title in table.header):
         return table.numbers(columns=slice(1, 2)).ravel(), None
     pairs = list(re.finditer(r"(?m)^ *[-+−]?\d+,\d+(?:[eEdD][-+]?\d+)? *$", text))
     if table.delimiter == "," and not table.header and len(pairs) == len(table.cells):
         one_title = table.title is not None and len(table.title[1].split()) == 1 and "," not in table.title[1]
-        titled = table.title is not None and table.title[1].strip().lower() in TITLES[what]
+        titled = table.title is not None and table.title[1].strip().lower() in VECTOR_TITLES[what]
         # No program writes the integers 05 or -0.
         if titled or (one_title and not numbered) or any(re.search(r",0\d|[-−]0,", pair[0]) for pair in pairs):
             return split_table(text, ";").numbers().ravel(), None

@@ -4,7 +4,6 @@ Lines above the numbers are set aside freely. That hides no mistake, because the
 """
 
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -13,15 +12,23 @@ import numpy as np
 
 from .._errors import ProblemError
 from .._types import Vector
-from .delimiters import SPACES, find_delimiter, signature, split_lines, usual_signature
+from .delimiters import SPACES, find_delimiter, signature, split_lines, unbroken_lines, usual_signature
 from .numbers import looks_like_number, parse_cells
+from .opening import announce_legacy_names, decode_legacy
 from .spreadsheet import from_text
 
 SAMPLE_LINES = 60
 # Blank, only separators, a ruler, a comment or a code fence. A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
 IGNORED = re.compile(r'[\s,;|"]*$|[\s|:+]*[-=_]{3}[-=_\s|:+]*$|\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//|```)')
-LEGACY_BYTES = "[\udc80-\udcff]+"
 NAME_TITLES = {"", "name", "names", "label", "variable", "unknown", "index", "id", "row", "no", "nr", "unnamed: 0"}
+# The titles that pick one column out of several, so that one table can serve as --q, --lb and --ub.
+VECTOR_TITLES = {
+    "q": ("q",),
+    "lb": ("lb", "lower", "lower bound", "lower_bound"),
+    "ub": ("ub", "upper", "upper bound", "upper_bound"),
+    "x": ("x0", "x", "start"),
+}
+VALUE_TITLES = {"value"}.union(*VECTOR_TITLES.values())
 
 
 @dataclass
@@ -54,7 +61,7 @@ class Table:
 
 
 def split_table(text: str, delimiter: str | None = None) -> Table:
-    lines = _decode_legacy(text).split("\n")
+    lines = unbroken_lines(decode_legacy(text))
     if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0]):  # Excel's way to name the delimiter
         delimiter, lines[0] = delimiter or declared[1], ""
     content = ((k, _without_comment(line)) for k, line in enumerate(lines, 1) if not IGNORED.match(line))
@@ -64,7 +71,7 @@ def split_table(text: str, delimiter: str | None = None) -> Table:
     delimiter = delimiter or find_delimiter(sample)
     start, all_numbers = _first_row(sample, delimiter)
     above = [(k, line) for k, line in sample.items() if k < start]
-    headings = [[cell.strip() for cell in split_lines([line], delimiter)[0]] for _, line in above]
+    headings = [_titles(line, delimiter) for _, line in above] or _commented_header(lines[: start - 1], delimiter)
     title = above[-1] if above else None
 
     has_names = any(cell.lower() in NAME_TITLES for heading in headings for cell in heading) or '"' in lines[start - 1]
@@ -72,13 +79,12 @@ def split_table(text: str, delimiter: str | None = None) -> Table:
         return Table(values, [], [], _header(headings, 0, values.shape[1]), None, delimiter, title)
 
     numbers = [k for k, line in enumerate(lines[start - 1 :], start) if not IGNORED.match(line)]
-    cells, offset = _rectangle(split_lines([_without_comment(lines[k - 1]) for k in numbers], delimiter), numbers)
+    cells, offset = _rectangle([_without_comment(lines[k - 1]) for k in numbers], delimiter, numbers)
     header = _header(headings, offset, cells.shape[1])
     if header is None and above and len(headings[-1]) == cells.shape[1] - 1 and lines[start - 1].startswith('"'):
         header = ["", *headings[-1]]  # R's write.table gives the column of names no title
     kept, labels = _take_names(cells, header)
-    if labels and not "".join(labels).isascii() and re.search(LEGACY_BYTES, text):
-        warnings.warn("a file with names is not UTF-8; they were read as Windows-1252", stacklevel=2)
+    announce_legacy_names(labels, text)
     header = header and [header[j] for j in kept]
     return Table(cells[:, kept], numbers, [offset + j + 1 for j in kept], header, labels, delimiter, title)
 
@@ -91,13 +97,14 @@ def counts_up(cells: list) -> bool:
     return False
 
 
-def _decode_legacy(text: str) -> str:
-    """Digits are the same in every code page, so the guess can change only titles and names."""
-    if text.isascii():
-        return text
-    return re.sub(
-        LEGACY_BYTES, lambda match: match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
-    )
+def _titles(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in split_lines([line], delimiter)[0]]
+
+
+def _commented_header(comments: list[str], delimiter: str) -> list[list[str]]:
+    """numpy.savetxt writes its header as a comment. Only titles that we know tell it from a remark."""
+    titles = _titles(comments[-1].lstrip("#% "), delimiter) if comments else []
+    return [titles] if len(VALUE_TITLES.intersection(map(str.lower, titles))) > 1 else []
 
 
 def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:
@@ -110,7 +117,11 @@ def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:
     rows = [k for k, kind in kinds.items() if kind == usual or (kind and all(kind))]
     if len(rows) > 1 and _is_numbered_header(*split_lines([sample[k] for k in rows[:2]], delimiter), delimiter):
         rows = [k for k in sample if k > rows[0]]
-    return rows[0], all(usual)
+    # Under a header, a line that has a number is a row, however spoiled its other cells are.
+    widths = {k: len(split_lines([line], delimiter)[0]) for k, line in sample.items() if k <= rows[0]}
+    as_wide = [k for k, width in widths.items() if width == widths[rows[0]]]
+    header = max((k for k in as_wide if len(kinds[k]) >= len(usual) and not any(kinds[k])), default=rows[0])
+    return next((k for k in as_wide if k > header and any(kinds[k])), rows[0]), all(usual)
 
 
 def _is_numbered_header(first: list[str], second: list[str], delimiter: str) -> bool:
@@ -136,8 +147,18 @@ def _without_comment(line: str) -> str:
     return line.partition(" # ")[0] if " # " in line and '"' not in line else line
 
 
-def _rectangle(rows: list[list[str]], lines: list[int]) -> tuple[np.ndarray, int]:
+def _rectangle(lines: list[str], delimiter: str, numbers: list[int]) -> tuple[np.ndarray, int]:
     """The cells without the empty columns at either side, and the number of those on the left."""
+    joined = delimiter.join(lines)
+    if delimiter != SPACES and '"' not in joined and len({line.count(delimiter) for line in lines}) == 1:
+        cells = np.array(joined.split(delimiter), dtype=object).reshape(len(lines), -1)  # spares a list for each row
+    else:
+        cells = _equally_long(split_lines(lines, delimiter), numbers)
+    filled = [j for j in range(cells.shape[1]) if any(map(str.strip, cells[:, j]))]
+    return cells[:, filled[0] : filled[-1] + 1], filled[0]
+
+
+def _equally_long(rows: list[list[str]], lines: list[int]) -> np.ndarray:
     if len(set(map(len, rows))) > 1:
         for row in rows:
             while row and not row[-1].strip():
@@ -148,9 +169,7 @@ def _rectangle(rows: list[list[str]], lines: list[int]) -> tuple[np.ndarray, int
                     f"line {line} has {len(row)} cells, starting with {''.join(row[:1]).strip()[:40]!r}, "
                     f"and line {lines[0]} has {len(rows[0])}"
                 )
-    cells = np.array(rows, dtype=object)
-    filled = [j for j in range(cells.shape[1]) if any(map(str.strip, cells[:, j]))]
-    return cells[:, filled[0] : filled[-1] + 1], filled[0]
+    return np.array(rows, dtype=object)
 
 
 def _header(headings: list[list[str]], offset: int, width: int) -> list[str] | None:
@@ -170,7 +189,7 @@ def _take_names(cells: np.ndarray, header: list[str] | None) -> tuple[list[int],
     text: list[int] = []
     titled: list[int] = []
     for j in range(cells.shape[1]):
-        if not kept and j == cells.shape[1] - 1:
+        if (not kept and j == cells.shape[1] - 1) or (header and header[j].lower() in VALUE_TITLES):
             kept.append(j)
         elif header and header[j].lower() in NAME_TITLES:
             (text if _is_text(cells[:, j]) else titled).append(j)
@@ -178,7 +197,7 @@ def _take_names(cells: np.ndarray, header: list[str] | None) -> tuple[list[int],
             (text if not kept and _is_text(cells[:, j]) else kept).append(j)
     if not (text or titled):
         return kept, None
-    labels = list(map(str.strip, map(" ".join, cells[:, text or titled[:1]].tolist())))
+    labels = list(map(str.strip, map(" ".join, zip(*cells.T[text or titled[:1]].tolist(), strict=True))))
     return kept, list(map(from_text, labels)) if "'" in "".join(labels) else labels
 
 

@@ -1,14 +1,18 @@
 import csv
+import itertools
 import lzma
+import re
 
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from support import data_path
 
 import sparsevi as sv
+from sparsevi.formats.entry_lines import count_entries
+from sparsevi.formats.numbers import DECIMAL
 from sparsevi.formats.vectors import load_vector
+from support import data_path
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 CLEAN = BANNER + "% a comment\n2 2 3\n1 1 1500\n2 1 -0.5\n2 2 3\n"
@@ -66,6 +70,15 @@ def test_forms(tmp_path, contents):
 def test_either_triangle_is_mirrored(tmp_path, symmetry, sign):
     text = BANNER.replace("general", symmetry) + "3 3 2\n2 1 5\n2 3 7\n"
     assert read(tmp_path, text) == [[0, 5 * sign, 0], [5, 0, 7], [0, 7 * sign, 0]]
+
+
+@pytest.mark.parametrize(("indices", "values"), [(0, 1), (1, 1), (2, 0)])
+def test_the_compiled_check_of_a_line_agrees_with_the_grammar(indices, values):
+    entry = re.compile(" *" + " +".join(["[0-9]+"] * indices + [f"-?({DECIMAL}|inf)"] * values) + " *")
+    for pieces in itertools.product(["1", ".", "e", "-", "+", " ", "inf", ""], repeat=5):
+        line = "".join(pieces)
+        expected = (1, -1) if entry.fullmatch(line) else (0, 1 if line.strip() else -1)
+        assert count_entries(np.frombuffer(f"\n{line}\n".encode(), np.uint8), indices, values) == expected, line
 
 
 def test_a_matrix_without_entries(tmp_path):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
-from support import ROOT
 
 import sparsevi as sv
 from sparsevi.formats.solutions import read_start
+from support import ROOT
 
 M = np.array([[4.0, -1, 0, 0], [-2, 4, -1, 0], [0, -1, 3, 0], [0, 0, 1, 2]])
 Q = np.array([-1.0, 2, -3, 0.5])

@@ -94,7 +94,11 @@ def test_matrix_forms(tmp_path, form):
         "id,name,q\n7,a,-1.5\n8,b,2\n9,c,0.25\n",
         "name,lb,q,remark\na,0,-1.5,low\nb,0,2,\nc,0,0.25,see below\n",
         "lb,0,0,0\nq,-1.5,2,0.25\n",
+        "# lb q\n0 -1.5\n0 2\n0 0.25\n",
+        "Author,Lab,Site\nYear,2024,\nname,q,lb\na,-1.5,0\nb,2,0\nc,0.25,0\n",
         "[-1.5, 2, 0.25]",
+        '{"q": ["-1.5", 2, "2.5D-1"]}',
+        'name,"price\n(EUR)"\n"a\n\n""1""",-1.5\npipe 5",2\npipe 6",0.25\n',
     ],
 )
 def test_vector_forms(tmp_path, text):
@@ -150,6 +154,10 @@ def test_infinity(tmp_path, word):
         ("lb,ub\n1,4\n2,5\n3,6\n", "not clear which is q"),
         ("name,q,q\na,1,4\nb,2,5\nc,3,6\n", "more than once"),
         ("index,q\n2,1\n0,2\n1,3\n", "sort the rows"),
+        ("name,q,lb,ub\na,(1),0,9\nb,2,1-,9\nc,3,0,9\n", r"line 2, column 2: '\(1\)' is not"),
+        ("name,q,lb\na,(1),0\nb,(2),0\nc,3,0\n", r"line 2, column 2: '\(1\)' is not"),
+        ('name,q\n"a\nb",1\nc,2\nd,3x\n', "line 5, column 2"),
+        ('{"q": [1, "n/a", 3]}', "must hold numbers"),
         ("1 2\n3\n", "line 2 has 1 cells"),
         (CLEAN, "one row or one column"),
         ("1\n2\n3\n".encode("utf-16")[:-1], "damaged UTF-16"),
@@ -193,9 +201,23 @@ def test_one_table_serves_as_q_and_both_bounds(tmp_path):
     assert problem.names == ("a", "b", "c")
 
 
-def test_guessing_the_code_page_of_names_is_announced(tmp_path):
+def test_a_line_break_in_a_name_is_a_space(tmp_path):
+    assert with_vector(tmp_path, 'name,q\n"New\nYork",1\nb,2\nc,3\n').names == ("New York", "b", "c")
+
+
+def test_infinity_as_text_in_json(tmp_path):
+    assert with_vector(tmp_path, '{"ub": ["inf", 1, Infinity]}', "ub").ub.tolist() == [np.inf, 1, np.inf]
+
+
+def test_a_column_with_the_title_of_another_vector_is_announced(tmp_path):
+    with pytest.warns(UserWarning, match="titled 'q' were read as ub"):
+        assert with_vector(tmp_path, "name,q\na,1\nb,2\nc,3\n", "ub").ub.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("text", ["Köln;-1,5\nb;2\nc;0,25\n", f'{{"names": ["Köln", "b", "c"], "q": {Q}}}'])
+def test_guessing_the_code_page_of_names_is_announced(tmp_path, text):
     with pytest.warns(UserWarning, match="Windows-1252"):
-        problem = with_vector(tmp_path, "Köln;-1,5\nb;2\nc;0,25\n".encode("cp1252"))
+        problem = with_vector(tmp_path, text.encode("cp1252"))
     assert problem.names[0] == "Köln" and problem.q.tolist() == Q
 
 
