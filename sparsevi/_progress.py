@@ -16,20 +16,26 @@ class Progress:
         self._verbose = verbose
         self._next_draw = QUIET_SECONDS
         self._width = 0
+        self._withheld: Iteration | None = None
 
     def show(self, row: Iteration) -> None:
-        if self._verbose:
+        due = row.seconds >= self._next_draw
+        if not self._verbose:
+            if due:
+                self._redraw(row)
+        elif due or row.note or row.iteration <= FULL_ROWS:
             self._print_row(row)
-        elif row.seconds >= self._next_draw:
-            self._redraw(row)
+        else:
+            self._withheld = row
 
     def close(self) -> None:
+        if self._withheld:
+            self._print_row(self._withheld)
         if self._width:
             print("\r" + " " * self._width + "\r", end="", file=sys.stderr, flush=True)
 
     def _print_row(self, row: Iteration) -> None:
-        if row.iteration > FULL_ROWS and not row.note and row.seconds < self._next_draw:
-            return
+        self._withheld = None
         self._next_draw = row.seconds + REDRAW_SECONDS
         if row.iteration == 1:
             print(f"{'iter':>6}  {'method':<22} {'residual':>9} {'mu':>9} {'step':>9} {'seconds':>8}", file=sys.stderr)

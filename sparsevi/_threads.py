@@ -15,12 +15,13 @@ def available_cores() -> int:
 
 
 def default_threads() -> int:
-    return _capped(available_cores(), "OMP_NUM_THREADS")
+    """Every core of the allocation, unless the environment already holds the libraries to fewer."""
+    return _capped(available_cores(), "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def _capped(count: int, variable: str) -> int:
-    stated = os.environ.get(variable, "").strip()
-    return min(count, int(stated)) if stated.isdecimal() and int(stated) > 0 else count
+def _capped(count: int, *variables: str) -> int:
+    stated = (os.environ.get(variable, "").strip() for variable in variables)
+    return min([count, *(int(text) for text in stated if text.isdecimal() and int(text) > 0)])
 
 
 class _BlasLimit:

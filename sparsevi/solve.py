@@ -36,7 +36,8 @@ def solve(
     backend: a name from ``available_backends()``, or a ``sparsevi_backends.Backend``. It is used or refused.
     tol: the largest residual, on the unscaled problem, that counts as solved.
     max_iter, time_limit: limits on the whole run, checked between iterations. The time is in seconds.
-    threads: for BLAS, the backend and the kernels. The default is every core that this process may use.
+    threads: for BLAS, the backend and the kernels. The default is every core that this process may use, or
+        fewer if OMP_NUM_THREADS, OPENBLAS_NUM_THREADS or MKL_NUM_THREADS says so.
     callback: called with each row of the history, which then also has ``x``. Returning True stops the run.
     verbose: print a line per iteration to stderr.
     """

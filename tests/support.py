@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("SPARSEVI_DATA", ROOT.parent / "shared" / "data"))
@@ -47,3 +48,16 @@ def assert_solves(problem, result, tol=1e-8):
     x = result.x
     F = problem.M @ x + problem.q if hasattr(problem, "M") else problem.F(x)
     assert box_residual(x, np.asarray(F, dtype=float), problem.lb, problem.ub) <= tol
+
+
+def monotone_matrix(rng, n, shift=1.0):
+    """A sparse unsymmetric M with x'Mx >= shift·x'x."""
+    B, K = (sp.random_array((n, n), density=min(1.0, 2 / n), rng=rng, data_sampler=rng.normal) for _ in range(2))
+    return sp.csr_array(B.T @ B / 2 + K - K.T + shift * sp.eye_array(n))
+
+
+def mixed_bounds(rng, n):
+    """Bounds of every kind in random order: lower, upper, both, neither and equal."""
+    kind, lb = rng.permutation(np.arange(n) % 5), rng.normal(size=n)
+    ub = np.where(kind == 4, lb, lb + rng.uniform(0.5, 2, n))
+    return np.where(np.isin(kind, (1, 3)), -np.inf, lb), np.where(np.isin(kind, (0, 3)), np.inf, ub)

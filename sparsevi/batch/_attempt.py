@@ -22,6 +22,8 @@ Outcome = dict[str, Any]
 
 _COLLECT_ABOVE_MB = 8  # a collection takes longer than a small job, so it waits until there is something to gain
 _LONGEST_MESSAGE = 1000
+_MOST_COLD_STARTS = 8  # each gets further into the solver; a user's F that compiles every time must not loop for ever
+_IMPORT_SECONDS = 10.0  # on a cluster's file system, a limit this short can go on imports alone
 
 
 def attempt(worker: Worker, task: "Task", folder: Folder | None, memory_limit: float | None) -> Outcome:
@@ -47,7 +49,8 @@ def _solve(task: "Task", threads: int, folder: Folder | None) -> Outcome:
 def _solve_and_store(task: "Task", threads: int, folder: Folder | None) -> Outcome:
     from sparsevi_backends._registry import get_backend
 
-    from .. import _solver  # noqa: F401  (its import is not the job's time)
+    from .. import _solver  # noqa: F401  (these imports are not the job's time)
+    from ..formats import problem_files  # noqa: F401
     from ._clock import Clock
 
     cause = "backend"  # of a refusal at this point
@@ -71,13 +74,15 @@ def _timed_solve(task: "Task", problem: "Problem", x0: Any, threads: int) -> tup
     from ..solve import solve
     from ._clock import Clock
 
-    while True:
+    for _ in range(_MOST_COLD_STARTS):
         modules, started = len(sys.modules), time.perf_counter()
         with Clock("solving", task.settings.time_limit) as clock:
             result = solve(problem, x0, threads=threads, **task.settings.options())
         seconds = time.perf_counter() - started
-        # The solver's own limit counts compilation, which the job should not pay for being a worker's first.
-        if result.status != "time_limit" or clock.compile_seconds < 0.1 * seconds:
+        imported = len(sys.modules) != modules
+        # The solver's own limit counts compilation and imports, which a job should not pay for being a worker's first.
+        cold = clock.compile_seconds > 0.1 * seconds or (imported and seconds < _IMPORT_SECONDS)
+        if result.status != "time_limit" or not cold:
             break
     return result, {
         "status": str(result.status),
@@ -95,7 +100,7 @@ def _timed_solve(task: "Task", problem: "Problem", x0: Any, threads: int) -> tup
         "solves_seconds": result.timings.solves,
         "factor_size": int(result.facts.factor_size) if result.facts else None,
         "backend_version": result.facts.version if result.facts else None,
-        "warm": not clock.compile_seconds and len(sys.modules) == modules,
+        "warm": not clock.compile_seconds and not imported,
     }
 
 

@@ -5,10 +5,12 @@ GIL for an hour does not silence Dask's heartbeat, a crash does not take the Das
 times, the time and memory limits hold, and the thread counts are ours, not the single thread that Dask sets.
 """
 
+import os
 import threading
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 from .._errors import ProblemError
@@ -31,7 +33,7 @@ _lock = threading.Lock()
 def run_on_dask(
     run: Run, tasks: list[Task], scheduler: Any, threads: int, note: Callable[[str], None]
 ) -> Generator[Record, None, None]:
-    """Yield records as jobs end. ``scheduler`` is an address, or a client, which stays open."""
+    """Yield records as jobs end. ``scheduler`` is an address, a scheduler file, or a client, which stays open."""
     try:
         import distributed
     except ImportError:
@@ -41,7 +43,7 @@ def run_on_dask(
         if not client.nthreads():
             note("the scheduler has no workers yet; the jobs will wait for some")
         keys = [f"sparsevi-{run.id}-{position}" for position in range(len(tasks))]
-        futures = client.map(_execute, tasks, key=keys, run=run, threads=threads)
+        futures = client.map(_execute, tasks, key=keys, run=run, threads=threads, cwd=Path.cwd())
         stack.callback(_stop, client, futures, run.id)
         task_of = dict(zip(keys, tasks, strict=True))
         for future in distributed.as_completed(futures, loop=client.loop):
@@ -60,8 +62,12 @@ def _connect(scheduler: Any) -> Any:
 
     if not scheduler:  # Client would start a cluster of its own, with a dashboard on every interface
         raise ProblemError("the scheduler's address is empty")
+    is_file = isinstance(scheduler, os.PathLike) or str(scheduler).endswith(".json")
+    if is_file and not Path(scheduler).is_file():  # Client would wait for it without end
+        raise ProblemError(f"there is no scheduler file {scheduler}")
     try:
-        return distributed.Client(scheduler, set_as_default=False)
+        where = {"scheduler_file": os.fspath(scheduler)} if is_file else {"address": scheduler}
+        return distributed.Client(**where, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ProblemError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
 
@@ -81,7 +87,7 @@ def _stop_here(run_id: str) -> None:
                 timer.cancel()
 
 
-def _execute(task: Task, run: Run, threads: int) -> Record | None:
+def _execute(task: Task, run: Run, threads: int, cwd: Path) -> Record | None:
     from distributed import get_worker
 
     if not run.folder.is_batch():
@@ -94,7 +100,8 @@ def _execute(task: Task, run: Run, threads: int) -> Record | None:
         if run.id in _stopped_runs:
             return None
         share = max(1, available_cores() // get_worker().state.nthreads)
-        worker = _workers.setdefault(key, Worker(min(threads, share)))
+        # In the client's folder, so that a user's function finds its files as it does locally.
+        worker = _workers.setdefault(key, Worker(min(threads, share), str(cwd) if cwd.is_dir() else None))
         timer = _idle_timers.pop(key, None)
     if timer:
         timer.cancel()

@@ -41,7 +41,7 @@ def run(
     jobs: a TOML manifest, a ``Job``, anything that a Job takes as its problem, or a list of these.
     workers, threads: processes, and the threads of each. Together they stay within this process's cores.
     shard: "I/N" runs only the Ith of N parts. The default is this task's part of a Slurm array, or else everything.
-    scheduler: a Dask client, or a scheduler's address. Its workers must see the input files and ``out``.
+    scheduler: a Dask client, or a scheduler's address or file. Its workers must see the input files and ``out``.
     memory_limit: the resident MB at which a job is killed.
     retry_errors: also run again the jobs that crashed, were killed at a limit, or could not be read.
     options: method, backend, tol, max_iter, time_limit, q, lb, ub or x0, in place of each job's own.

@@ -23,6 +23,8 @@ from . import _memory
 from ._serve import MARK
 
 _POLL_SECONDS = 0.05  # a job can touch some 100 MB in this time, which is how far it may pass its memory limit
+# Slurm and systemd send SIGTERM to every process of a job, and a worker may get it before its supervisor does.
+_SHARED_SIGNAL_SECONDS = 5.0
 _KEPT_LINES = 40  # of a job's output: enough for a traceback
 _KEPT_COLUMNS = 500
 _LONGEST_MESSAGE = 2**20
@@ -53,14 +55,15 @@ class Died(Exception):
 class Worker:
     """One thread makes the calls, and must outlive the process (Linux ties the two). Any thread may cancel."""
 
-    def __init__(self, threads: int = 1) -> None:
+    def __init__(self, threads: int = 1, cwd: str | None = None) -> None:
         self.threads = threads
+        self._cwd = cwd
         self.peak_memory_mb = 0.0  # during the latest call
         self._process: subprocess.Popen[bytes] | None = None
         self._messages: _Messages = queue.SimpleQueue()
         self._output: deque[str] = deque(maxlen=_KEPT_LINES)
         self._lock = threading.Lock()
-        self._cancelled = False
+        self._cancelled = threading.Event()
 
     def __enter__(self) -> Self:
         return self
@@ -95,7 +98,9 @@ class Worker:
             return self._wait(process, _memory.peak if exact else _memory.resident, memory_limit or math.inf)
         except BaseException:
             self.close()
-            if self._cancelled:
+            if process.returncode == -signal.SIGTERM:
+                self._cancelled.wait(_SHARED_SIGNAL_SECONDS)
+            if self._cancelled.is_set():
                 raise Cancelled from None
             raise
 
@@ -117,21 +122,22 @@ class Worker:
 
     def cancel(self) -> None:
         """End the process for good: the call in progress, and any later one, raises Cancelled."""
-        self._cancelled = True
+        self._cancelled.set()
         self.close()
 
     def _running(self) -> subprocess.Popen[bytes]:
         if self._process is not None and self._process.poll() is not None:
             self.close()  # it died while idle, which is no job's fault
         with self._lock:
-            if self._cancelled:
+            if self._cancelled.is_set():
                 raise Cancelled
             if self._process is None:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-u", "-c", _START, *map(str, sys.path)],
+                    [sys.executable, "-u", "-c", _START, *map(os.path.abspath, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
+                    cwd=self._cwd,
                     env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(self.threads)),
                     start_new_session=True,  # Ctrl-C is for the supervisor alone, and one signal ends the group
                 )

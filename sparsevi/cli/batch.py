@@ -26,7 +26,7 @@ def add_parser(subparsers: Any) -> None:
     )
     group = add_batch_options(parser)
     group.add_argument("--shard", metavar="I/N", help="run the Ith of N parts (default: from Slurm's array, if any)")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on Dask: tcp://HOST:PORT, or a scheduler file")
     group.add_argument("--dry-run", action="store_true", help="check and list the jobs, and write nothing")
     group.add_argument("--quiet", action="store_true", help="show no progress")
     parser.set_defaults(run=run)

@@ -16,6 +16,11 @@ _MODULES: tuple[str, ...] = (
     "._obstacles",
     "._degenerate",
     "._games",
+    "._economies",
+    "._non_monotone",
+    "._complementarity_examples",
+    "._fan_yan",
+    "._hock_schittkowski",
 )
 
 

@@ -11,7 +11,7 @@ from ._barrier import Barrier, Point
 # A free unknown is damped only enough to keep the system regular, so that equalities nearly hold at the start.
 FREE_DAMPING = 1e-6
 OVERSHOOT = 1.5
-# A shift is at least this share of the values that it is added to.
+# A shift is at least this share of the mean size of F, in the metric.
 LEAST_SHIFT = 0.01
 # A distant bound gets a small multiplier, or its product would make up most of the gap.
 LARGEST_PRODUCT = 100.0
@@ -20,6 +20,7 @@ LARGEST_PRODUCT = 100.0
 def shifted_start(barrier: Barrier, system: NewtonSystem, metric: Metric, J: Matrix, x: Vector, F: Vector) -> Point:
     """The start for the linearisation at x. Its slacks need not agree with its x."""
     bounds = barrier.total(np.ones(barrier.pairs))
+    size = float(np.abs(F * barrier.movable / np.sqrt(metric.a)).sum() / max(barrier.movable.sum(), 1.0)) or 1.0
     damping = metric.a * np.where(bounds > 0, 1.0, FREE_DAMPING)
     if system.factor(J, damping, barrier.movable, row_size=metric.a):
         dx = system.solve(-F * barrier.movable, tolerance=1e-4)
@@ -33,8 +34,6 @@ def shifted_start(barrier: Barrier, system: NewtonSystem, metric: Metric, J: Mat
     primal = metric.primal[barrier.index]
     u = np.where(bounds[barrier.index] > 1, np.maximum(2.0 * u, 0.0), u)
     first, second = np.where(primal, s, u), np.where(primal, u, s)
-    scaled = np.abs(x) * np.sqrt(metric.a)
-    size = float(np.median(scaled[scaled > 0])) if scaled.any() else 1.0
     shifts = [max(-OVERSHOOT * float(values.min()), LEAST_SHIFT * size) for values in (first, second)]
     first, second = first + shifts[0], second + shifts[1]
     largest = LARGEST_PRODUCT * max(shifts[0] * shifts[1], float(np.median(first * second)))

@@ -30,7 +30,7 @@ class Semismooth:
 
     def __init__(self, run: Run, merit: Merit, z: Vector, F: Vector, memory: int, active_set: bool) -> None:
         self._run, self._box, self._merit = run, run.box, merit
-        self.here = self._record = self._best = Point(z, F, np.inf)
+        self.here = self.first = self._record = self._best = Point(z, F, np.inf)
         self.idle = 0
         self._recent: deque[float] = deque(maxlen=memory)
         self._may_guess = self._guessing = active_set
@@ -38,9 +38,9 @@ class Semismooth:
         self._failed_guesses = self._wait = 0
         self._shift = 0
 
-    def advance(self) -> bool:
-        """Take one step. False if no direction reduces the merit."""
-        J = self._box.jacobian(self.here.z, self.here.F)
+    def advance(self, J: Matrix | None = None) -> bool:
+        """Take one step, with the Jacobian here if the caller has it. False if no direction reduces the merit."""
+        J = self._box.jacobian(self.here.z, self.here.F) if J is None else J
         self._rescale(J)
         if not 0.0 < self.here.merit < np.inf:
             return False
@@ -68,7 +68,8 @@ class Semismooth:
             return
         else:
             merit.size = merit.weight = self._run.system().row_sizes(J)
-        self.here, self._record, self._best = (merit.at(p.z, p.F) for p in (here, self._record, self._best))
+        kept = (here, self.first, self._record, self._best)
+        self.here, self.first, self._record, self._best = (merit.at(point.z, point.F) for point in kept)
         self._recent.clear()
         self._recent.append(self.here.merit)
 

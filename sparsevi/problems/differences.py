@@ -16,6 +16,7 @@ from .patterns import TooDense, colours_of, members, probe
 
 EPSILON = float(np.finfo(np.float64).eps)
 STEP = EPSILON**0.5  # balances truncation against rounding
+CENTRAL_STEP = EPSILON ** (1 / 3)
 ALWAYS_DENSE = 40  # up to this many columns, probing would cost more evaluations than it saves
 # A probe asks only whether a row changes, so its step is long enough to show a weak dependence.
 PROBE_STEP = 1e-4
@@ -29,10 +30,19 @@ STEEPEST = 1e300
 
 
 class Differences:
+    """One-sided differences, or with ``central`` two-sided ones, which cost twice as much and are good to 1e-10."""
+
     def __init__(
-        self, function: Callable[[Vector], Vector], lb: Vector, ub: Vector, sparsity: sp.csr_array | None = None
+        self,
+        function: Callable[[Vector], Vector],
+        lb: Vector,
+        ub: Vector,
+        sparsity: sp.csr_array | None = None,
+        *,
+        central: bool = False,
     ) -> None:
         self.function, self.lb, self.ub, self.sparsity = function, lb, ub, sparsity
+        self._central, self._step = central, CENTRAL_STEP if central else STEP
         self._colouring: _Colouring | None = None
         self._generator = np.random.default_rng(0)
         # Noise and kinks also fail the test, so each probe that finds nothing makes the next one wait longer.
@@ -89,19 +99,19 @@ class Differences:
         return None
 
     def _explains(self, J: sp.csr_array, x: Vector, F: Vector) -> bool:
-        moved = self._moved(x, STEP * self._generator.uniform(0.25, 1.0, x.size))
+        moved = self._moved(x, self._step * self._generator.uniform(0.25, 1.0, x.size))
         miss = np.abs(self.function(moved) - F - J @ (moved - x))
         allowed = abs(J) @ (MISMATCH * np.abs(moved - x) + LAST_DIGITS * np.abs(x)) + LAST_DIGITS * (1.0 + np.abs(F))
         return not (miss > allowed).any()
 
     def _on(self, colouring: "_Colouring", x: Vector, F: Vector) -> sp.csr_array:
         pattern, rows = colouring.pattern, colouring.rows
-        slopes, changes = self._slopes(colouring, x, F, STEP)
+        slopes, changes = self._slopes(colouring, x, F, self._step)
         lost = np.abs(F) > LARGE_VALUE
         if lost.any():
             lost &= np.bincount(rows, np.abs(changes), F.size) < LAST_DIGITS * np.abs(F)
         if lost.any():
-            longer = min(STEP * np.sqrt(np.abs(F[lost]).max()), 1.0)
+            longer = min(self._step * np.sqrt(np.abs(F[lost]).max()), 1.0)
             slopes = np.where(lost[rows], self._slopes(colouring, x, F, longer)[0], slopes)
         return sp.csr_array((slopes, pattern.indices, pattern.indptr), pattern.shape)
 
@@ -112,11 +122,13 @@ class Differences:
         changes = colouring.changes(self.function, x, F, moved)
         slopes = changes / (moved - x)[columns]
         undefined = ~np.isfinite(changes)
-        if undefined.any():
-            back = x.copy()
-            back[columns[undefined]] = np.clip(2.0 * x - moved, self.lb, self.ub)[columns[undefined]]
-            changes[undefined] = colouring.changes(self.function, x, F, back)[undefined]
-            slopes[undefined] = (changes / (back - x)[columns])[undefined]
+        if self._central or undefined.any():
+            back = np.clip(2.0 * x - moved, self.lb, self.ub)
+            behind = colouring.changes(self.function, x, F, back)
+            if self._central:
+                slopes = np.where(np.isfinite(behind), (changes - behind) / (moved - back)[columns], slopes)
+            changes = np.where(undefined, behind, changes)
+            slopes = np.where(undefined, behind / (back - x)[columns], slopes)
         slopes[~np.isfinite(changes) | np.isnan(slopes)] = 0.0
         return np.clip(slopes, -STEEPEST, STEEPEST), changes
 

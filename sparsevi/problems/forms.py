@@ -6,7 +6,6 @@ from time import perf_counter
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .._types import Vector
 from ..kernels import box as kernels
@@ -53,8 +52,7 @@ class MapProblem:
 
     @property
     def matrix_free(self) -> bool:
-        M: Operator | None = self.affine.M if self.affine else None
-        return isinstance(M, LinearOperator)
+        return self.map.matrix_free
 
 
 @dataclass
@@ -71,6 +69,8 @@ class BoxProblem(MapProblem):
         return out
 
     def residual(self, z: Vector, F: Vector | None = None) -> float:
+        if F is None and not np.isfinite(z).all():  # a user's F is never called at such a point
+            return np.inf
         return kernels.residual(z, self.F(z) if F is None else F, self.lb, self.ub)
 
     def violations(self, z: Vector, F: Vector) -> Vector:
@@ -95,8 +95,10 @@ class ProjectedProblem(MapProblem):
         return x - self.project(x - F)
 
     def residual(self, x: Vector, F: Vector | None = None) -> float:
+        if not np.isfinite(x).all():
+            return np.inf
         F = self.F(x) if F is None else F
-        if not (np.isfinite(x).all() and np.isfinite(F).all()):
+        if not np.isfinite(F).all():
             return np.inf
         # x - F rounds away this much of F, so a smaller residual cannot be told from cancellation.
         lost = np.abs((x - (x - F)) - F)[np.abs(F) < np.abs(x)].max(initial=0.0)

@@ -49,6 +49,9 @@ class Formulation:
                 out[: self.n] = self.projected.project(z[: self.n])
             return z.size != self.n or not np.array_equal(out[: self.n], z)
         assert self.box
+        if z.size < out.size:
+            self.admit(self.box.extend(z), out)
+            return True
         moved = project(z, self.box.lb, self.box.ub, out)
         if self.pairing:
             out[self.n :] = self.join(out[: self.n], self.multipliers(out))[self.n :]

@@ -37,6 +37,10 @@ class KKTMap(Map):
         J = self.F.jacobian(primal)
         return bordered(_sum(J, self.curvature(primal, y)) if self.curvature else J, self.g.jacobian(primal))
 
+    @property
+    def matrix_free(self) -> bool:
+        return self.F.matrix_free
+
 
 def linear_kkt(F: Map, lb: Vector, ub: Vector, A: sp.csr_array, b: Vector, y_lb: Vector, y_ub: Vector) -> BoxProblem:
     """The form for g = Ax - b, where the bounds on y say which way each row binds."""

@@ -17,6 +17,8 @@ from .validation import canonical_csr, flat_vector
 
 # Stands for an infinite derivative, as of √x at 0: a Newton step then leaves the point, a little.
 STEEPEST_SLOPE = 1e8
+# The cube root of the machine epsilon, which balances rounding against truncation in a central difference.
+CENTRAL_STEP = 6e-6
 
 
 class Map(ABC):
@@ -27,6 +29,11 @@ class Map(ABC):
     @abstractmethod
     def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
         """F'(x), canonical and finite, not to be changed. F is F(x), if the caller has it."""
+
+    @property
+    def matrix_free(self) -> bool:
+        """True if the Jacobian is known only by its products."""
+        return False
 
 
 class AffineMap(Map):
@@ -42,6 +49,10 @@ class AffineMap(Map):
 
     def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
         return self.M
+
+    @property
+    def matrix_free(self) -> bool:
+        return isinstance(self.M, LinearOperator)
 
 
 class FunctionMap(Map):
@@ -74,6 +85,23 @@ class FunctionMap(Map):
         if self.jac is None:
             return self.differences.jacobian(x, self.value(x) if F is None else F)
         return as_derivative(self.jac(x.copy()), self.labels[1], (self.size, x.size))
+
+
+class ConstraintMap(FunctionMap):
+    """The g of a ConvexSet. Its gradients are part of the residual, which forward differences would blur at 1e-8."""
+
+    def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
+        if self.jac is not None:
+            return super().jacobian(x, F)
+        columns = np.empty((x.size, self.size))
+        for j, h in enumerate(CENTRAL_STEP * np.maximum(1.0, np.abs(x))):
+            ahead, behind = x.copy(), x.copy()
+            ahead[j] += h
+            behind[j] -= h
+            columns[j] = (self.value(ahead) - self.value(behind)) / (ahead[j] - behind[j])
+        if not np.isfinite(columns).all():  # at the edge of g's domain, where only one side can be used
+            return super().jacobian(x, F)
+        return canonical_csr(columns.T, self.labels[1], (self.size, x.size))
 
 
 def as_derivative(value: Any, name: str, shape: tuple[int, int]) -> Matrix:

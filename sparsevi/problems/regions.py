@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.linalg.blas import dnrm2
 
 from .._errors import ProblemError
 from .._types import Vector
@@ -77,7 +78,7 @@ class Projection:
         self._project = as_callable(project, "project")
 
     def project(self, x: Vector) -> Vector:
-        return flat_vector(self._project(x.copy()), "project(x)", x.size)
+        return flat_vector(self._project(np.array(x, float)), "project(x)", len(x))
 
 
 class Ball:
@@ -90,8 +91,8 @@ class Ball:
 
     def project(self, x: Vector) -> Vector:
         offset = x - self.center
-        distance = np.linalg.norm(offset)
-        return x.copy() if distance <= self.radius else self.center + offset * (self.radius / distance)
+        distance = dnrm2(offset)  # numpy's norm overflows beyond 1e154, and would then give the centre
+        return np.array(x, float) if distance <= self.radius else self.center + offset * (self.radius / distance)
 
 
 class Simplex:
@@ -105,7 +106,7 @@ class Simplex:
 
     def project(self, x: Vector) -> Vector:
         # Michelot's passes. Shifting by the largest entry keeps a huge x from swallowing the total.
-        shifted = x - x.max()
+        shifted = x - np.max(x)
         support = shifted[shifted >= -self.total]
         while True:
             level = (support.sum() - self.total) / support.size

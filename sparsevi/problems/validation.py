@@ -20,6 +20,8 @@ def real_array(value: Any, name: str) -> Vector:
         raise ProblemError(f"{name} has masked entries; fill them first")
     try:
         array = value.toarray() if sp.issparse(value) else np.asarray(value)
+        if array.dtype.kind == "O":  # converting would drop an imaginary part, or read text as a number
+            array = np.array(array.tolist())
         if array.dtype.kind in "biufO":
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
@@ -87,7 +89,7 @@ def _as_bound(value: Any, name: str, n: int, impossible: float) -> Vector:
 def as_names(names: Iterable[Any] | None, n: int | None) -> tuple[str, ...] | None:
     if names is None:
         return None
-    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+    if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
         raise ProblemError("names must be a sequence with one name for each unknown")
     result = tuple(map(str, names))
     if n is not None and len(result) != n:

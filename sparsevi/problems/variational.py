@@ -11,10 +11,10 @@ from .._errors import ProblemError
 from .._types import Vector
 from .base import Problem
 from .complementarity import as_map, stated_size
-from .forms import BoxProblem, ProjectedProblem
+from .forms import BoxProblem, ProjectedProblem, affine_box
 from .formulation import Formulation, Multipliers
 from .kkt import convex_kkt, linear_kkt
-from .maps import AffineMap, FunctionMap, Map
+from .maps import AffineMap, ConstraintMap, Map
 from .operators import as_operator
 from .regions import Ball, Box, ConvexSet, Polyhedron, Projection, Region, Simplex
 from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_vector, flat_vector
@@ -59,7 +59,7 @@ class VI(Problem):
         as_names(self.names, n)
 
     def _formulate(self, start: Vector | None) -> Formulation:
-        n = self.n or (None if start is None else start.size)
+        n = self.n or self.region.n or (None if start is None else start.size)
         if not n:
             raise ProblemError("the number of unknowns is not known from F or the region: give x0 as an array")
         self._check_size(n)
@@ -106,6 +106,8 @@ class QP(Problem):
         self.l, self.u = as_bounds(*limits, self.A.shape[0], labels=("l", "u"))
 
     def _formulate(self, start: Vector | None) -> Formulation:
+        if self.l.size == 0:
+            return Formulation(self.n, affine_box(self.P, self.c, self.lb, self.ub))
         equal = self.l == self.u
         upper = np.flatnonzero(np.isfinite(self.u))
         lower = np.flatnonzero(np.isfinite(self.l) & ~equal)
@@ -150,7 +152,7 @@ def _box_form(F: Map, region: Region, lb: Vector, ub: Vector, x0: Vector | None)
         region = _ball_constraint(region, n)
     if isinstance(region, ConvexSet):
         m = flat_vector(region.g(np.zeros(n) if x0 is None else x0.copy()), "g(x)").size
-        g = FunctionMap(region.g, region.jac, None, lb, ub, m, ("g(x)", "the region's jac(x)"))
+        g = ConstraintMap(region.g, region.jac, None, lb, ub, m, ("g(x)", "the region's jac(x)"))
         return convex_kkt(F, g, region.hess, n, m)
     if isinstance(region, Box) or (region.A_ub is None and region.A_eq is None):
         return BoxProblem(F, n, lb, ub, n)

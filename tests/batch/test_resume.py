@@ -159,7 +159,7 @@ def test_a_folder_of_format_1_opens_and_resumes_and_a_newer_one_is_refused(capsy
         ({"jobs": "*.mtx"}, "no file matches"),
         ({"jobs": Job(models.small, {"sead": 1})}, "sead"),
         ({"workers": 0}, "workers must be"),
-        ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "workers cannot"),
+        ({"workers": 2, "scheduler": "scheduler.json"}, "workers cannot"),
         ({"tol": -1}, "tol must be"),
         ({"toll": 1}, "unknown option"),
         ({"backend": "superloo"}, "superlu"),

@@ -1,0 +1,118 @@
+"""Multigrid's interpolation from coarse points, for a sorted CSR matrix with a positive diagonal."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsevi_backends._jit import kernel
+
+from .._types import Indices, Vector
+from .rows import ONE, Rows, Unsigned
+
+
+@kernel
+def interpolation(first: int, last: int, A: Rows, strong: tuple[Unsigned, Unsigned], number: Indices, most: int) -> Rows:
+    """Rows of the interpolation. ``number`` is each coarse point's number on its own level, and -1 for a fine point.
+
+    A fine point draws on its strong coarse neighbours. A strong fine neighbour is replaced by those of them that it
+    touches, or else brings its own (De Sterck, Falgout, Nolting and Yang, "Distance-two interpolation for parallel
+    algebraic multigrid"). The ``most`` largest weights are kept, and scaled to stand for the whole row.
+    """
+    indptr, indices, data = A
+    s_indptr, s_indices = strong
+    room = most * (last - first) + number.size
+    out_indptr, out, weights = np.zeros(last - first + 1, np.uint32), np.empty(room, np.uint32), np.empty(room)
+    slot = np.zeros(number.size, np.uint32)  # for the row's coarse points, one more than their position in out
+    end = np.uintp(0)
+    for i in range(np.uintp(first), np.uintp(last)):
+        begin = end
+        if number[i] >= 0:
+            out[end], weights[end] = number[i], 1.0
+            end += ONE
+        else:
+            end = _choose_points(i, s_indptr, s_indices, number, slot, out, begin)
+            for k in range(begin, end):
+                weights[k] = 0.0
+            total = _weigh_points(i, indptr, indices, data, s_indptr, s_indices, slot, weights)
+            for k in range(begin, end):
+                slot[out[k]] = 0
+                out[k] = number[out[k]]
+            end = _keep_largest(out, weights, begin, end, np.uintp(most), total)
+        out_indptr[i - np.uintp(first) + ONE] = end
+    return out_indptr, out[:end], weights[:end]
+
+
+@kernel
+def _choose_points(
+    i: Any, s_indptr: Unsigned, s_indices: Unsigned, number: Indices, slot: Unsigned, out: Unsigned, end: Any
+) -> Any:
+    for s in range(s_indptr[i], s_indptr[i + ONE]):
+        j = s_indices[s]
+        if number[j] >= 0:
+            out[end] = j
+            end += ONE
+            slot[j] = end
+    near = end
+    for s in range(s_indptr[i], s_indptr[i + ONE]):
+        j = s_indices[s]
+        if number[j] >= 0:
+            continue
+        touches = False
+        for m in range(s_indptr[j], s_indptr[j + ONE]):
+            touches |= (slot[s_indices[m]] != 0) & (slot[s_indices[m]] <= near)
+        if not touches:
+            for m in range(s_indptr[j], s_indptr[j + ONE]):
+                far = s_indices[m]
+                if number[far] >= 0 and not slot[far]:
+                    out[end] = far
+                    end += ONE
+                    slot[far] = end
+    return end
+
+
+@kernel
+def _weigh_points(
+    i: Any,
+    indptr: Unsigned,
+    indices: Unsigned,
+    data: Vector,
+    s_indptr: Unsigned,
+    s_indices: Unsigned,
+    slot: Unsigned,
+    weights: Vector,
+) -> float:
+    """Add up the weights, and return what their sum should be."""
+    negative = positive = 0.0
+    s = np.uintp(s_indptr[i])
+    for k in range(indptr[i], indptr[i + ONE]):
+        j = indices[k]
+        negative -= min(data[k], 0.0)
+        positive += max(data[k], 0.0)
+        is_strong = s < s_indptr[i + ONE] and s_indices[s] == j
+        s += np.uintp(is_strong)
+        if slot[j]:
+            weights[slot[j] - ONE] -= min(data[k], 0.0)
+        elif is_strong:
+            shared = 0.0
+            for m in range(indptr[j], indptr[j + ONE]):
+                shared += min(data[m], 0.0) * ((slot[indices[m]] != 0) | (indices[m] == i))
+            for m in range(indptr[j], indptr[j + ONE]):
+                if slot[indices[m]] and data[m] < 0.0:
+                    weights[slot[indices[m]] - ONE] -= data[k] / shared * data[m]
+    return negative / positive
+
+
+@kernel
+def _keep_largest(out: Unsigned, weights: Vector, begin: Any, end: Any, most: Any, total: float) -> Any:
+    if end - begin > most:
+        for k in range(begin, begin + most):
+            for m in range(k + ONE, end):
+                if weights[m] > weights[k]:
+                    out[k], out[m], weights[k], weights[m] = out[m], out[k], weights[m], weights[k]
+        end = begin + most
+    kept = 0.0
+    for k in range(begin, end):
+        kept += weights[k]
+    for k in range(begin, end):
+        weights[k] *= total / kept
+    return end

@@ -1,0 +1,53 @@
+"""Carry a change in the set of free rows from one multigrid level to the next, touching only the rows near it."""
+
+from sparsevi_backends._jit import kernel
+
+from .._types import Vector
+from .rows import ONE, Flags, Rows, Unsigned
+
+NEGLIGIBLE = 1e-3  # a change in a diagonal entry, relative to it, that makes no difference to a preconditioner
+
+
+@kernel
+def mark_columns(A: Rows, rows: Unsigned, marked: Flags) -> None:
+    indptr, indices, _ = A
+    for i in rows:
+        for k in range(indptr[i], indptr[i + ONE]):
+            marked[indices[k]] = True
+
+
+@kernel
+def stiffen(
+    rows: Unsigned,
+    transfer: tuple[Rows, Rows],
+    fine: tuple[Rows, Vector, Vector],
+    coarse: tuple[Rows, Vector, Flags],
+    extra: Vector,
+    changed: Flags,
+) -> None:
+    """Set ``extra``, which is added to the coarse diagonal, so that these rows have the sums of the masked product.
+
+    With W = diag(weight), that product is R·W·(A + diag(fine extra))·W·P on the free coarse points. ``transfer`` is P
+    and R, ``fine`` is A, weight and extra, and ``coarse`` is the unmasked product, its diagonal and its free points.
+    """
+    (p_indptr, p_indices, p_data), (r_indptr, r_indices, r_data) = transfer
+    (a_indptr, a_indices, a_data), weight, fine_extra = fine
+    (c_indptr, c_indices, c_data), diagonal, free = coarse
+    for i in rows:
+        if not free[i]:
+            continue
+        missing = 0.0
+        for k in range(r_indptr[i], r_indptr[i + ONE]):
+            j = r_indices[k]
+            for m in range(a_indptr[j], a_indptr[j + ONE]):
+                column = a_indices[m]
+                reach = 0.0
+                for s in range(p_indptr[column], p_indptr[column + ONE]):
+                    reach += p_data[s] * free[p_indices[s]]
+                entry = a_data[m] + (fine_extra[j] if column == j else 0.0)
+                missing += r_data[k] * weight[j] * entry * weight[column] * reach
+        for k in range(c_indptr[i], c_indptr[i + ONE]):
+            missing -= c_data[k] * free[c_indices[k]]
+        missing = max(missing, 0.0)  # so that the level stays positive definite
+        if abs(missing - extra[i]) > NEGLIGIBLE * diagonal[i]:
+            extra[i], changed[i] = missing, True

@@ -1,0 +1,105 @@
+"""Products and vector updates on the rows first <= i < last, so that threads can share them.
+
+A matrix is the tuple of its CSR arrays. The index arrays are unsigned, which spares numba a test on every access.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsevi_backends._jit import kernel
+
+from .._types import Vector
+
+Unsigned: TypeAlias = NDArray[np.uint32]
+Flags: TypeAlias = NDArray[np.bool_]
+Rows: TypeAlias = tuple[Unsigned, Unsigned, Vector]
+BoxData: TypeAlias = tuple[Vector, Vector, Vector]  # q, lb and ub of an LCP
+
+ONE = np.uintp(1)  # numba makes a signed sum of an unsigned number and a plain 1
+
+
+@kernel
+def multiply(first: int, last: int, A: Rows, x: Vector, out: Vector) -> None:
+    """out = Ax."""
+    indptr, indices, data = A
+    for i in range(np.uintp(first), np.uintp(last)):
+        total = 0.0
+        for k in range(indptr[i], indptr[i + ONE]):
+            total += data[k] * x[indices[k]]
+        out[i] = total
+
+
+@kernel
+def add_weighted(first: int, last: int, A: Rows, weight: Vector, x: Vector, out: Vector) -> None:
+    """out += weight·(Ax)."""
+    indptr, indices, data = A
+    for i in range(np.uintp(first), np.uintp(last)):
+        total = 0.0
+        for k in range(indptr[i], indptr[i + ONE]):
+            total += data[k] * x[indices[k]]
+        out[i] += weight[i] * total
+
+
+@kernel
+def multiply_and_dot(
+    first: int, last: int, A: Rows, free: Flags, x: Vector, out: Vector, other: Vector
+) -> tuple[float, float]:
+    """out = Ax on the free rows and 0 elsewhere. Returns out·other and out·out."""
+    indptr, indices, data = A
+    dot = square = 0.0
+    for i in range(np.uintp(first), np.uintp(last)):
+        total = 0.0
+        if free[i]:
+            for k in range(indptr[i], indptr[i + ONE]):
+                total += data[k] * x[indices[k]]
+        out[i] = total
+        dot += total * other[i]
+        square += total * total
+    return dot, square
+
+
+@kernel
+def advance(first: int, last: int, t: float, p: Vector, Ap: Vector, x: Vector, r: Vector) -> tuple[float, float]:
+    """x += t·p and r -= t·Ap. Returns r·r and max |r|."""
+    square = largest = 0.0
+    for i in range(np.uintp(first), np.uintp(last)):
+        x[i] += t * p[i]
+        r[i] -= t * Ap[i]
+        square += r[i] * r[i]
+        largest = max(largest, abs(r[i]))
+    return square, largest
+
+
+@kernel
+def combine(first: int, last: int, x: Vector, t: float, y: Vector, out: Vector) -> None:
+    """out = x + t·y."""
+    for i in range(np.uintp(first), np.uintp(last)):
+        out[i] = x[i] + t * y[i]
+
+
+@kernel
+def move_in_box(first: int, last: int, x: Vector, step: Vector, lb: Vector, ub: Vector) -> None:
+    """x = clip(x + step), and step = 0."""
+    for i in range(np.uintp(first), np.uintp(last)):
+        x[i] = min(max(x[i] + step[i], lb[i]), ub[i])
+        step[i] = 0.0
+
+
+@kernel
+def free_residual(first: int, last: int, A: Rows, box: BoxData, x: Vector, free: Flags, r: Vector) -> float:
+    """Mark as free the rows where Ax + q does not hold x against a bound. r = -(Ax + q) there, else 0. Returns r·r."""
+    indptr, indices, data = A
+    q, lb, ub = box
+    square = 0.0
+    for i in range(np.uintp(first), np.uintp(last)):
+        F = 0.0
+        for k in range(indptr[i], indptr[i + ONE]):
+            F += data[k] * x[indices[k]]
+        F += q[i]
+        held = (x[i] <= lb[i] and F > 0.0) or (x[i] >= ub[i] and F < 0.0) or lb[i] == ub[i]
+        free[i] = not held
+        r[i] = 0.0 if held else -F
+        square += r[i] * r[i]
+    return square

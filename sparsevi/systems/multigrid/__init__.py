@@ -1,0 +1,1 @@
+"""Algebraic multigrid for Newton systems on a changing set of free rows."""

@@ -1,0 +1,81 @@
+"""Ruge and Stüben's coarsening, from the matrix alone. pyamg chooses the coarse points."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from pyamg.amg_core import rs_cf_splitting
+
+from ..._types import Indices
+from ...kernels import coarsening
+from ...kernels.interpolation import interpolation
+from ...kernels.rows import Flags, Rows
+from .level import Level, Transfer, as_rows
+
+COARSEST = 100  # a level this small is inverted
+STRONG = 0.25  # Ruge and Stüben's share of a row's most negative entry
+MOST_WEIGHTS = 4  # in a row of the interpolation; more make the coarse matrices denser and the cycle no better
+SLOW_COARSENING = 0.85  # a coarse level that keeps more of the points than this is not worth its cost
+MOST_GROWTH = 3  # graphs without locality fill in: no coarse matrix may have more than this times the finest's entries
+
+
+def coarsen(finest: Level, check_time: Callable[[], None]) -> list[Level]:
+    """The levels from the finest to the coarsest."""
+    levels = [finest]
+    most_entries = min(MOST_GROWTH * finest.matrix.nnz, 2**31 - 1)
+    while levels[-1].n > COARSEST:
+        check_time()
+        fine = levels[-1]
+        transfer = _transfer(fine)
+        matrix = _coarse_matrix(fine, transfer, most_entries) if transfer else None
+        if matrix is None:
+            break
+        coarse = Level(matrix, fine.team)
+        if not coarse.diagonal.min() > 0:
+            break
+        fine.transfer = transfer
+        levels.append(coarse)
+    return levels
+
+
+def _transfer(level: Level) -> Transfer | None:
+    strong = coarsening.strong_connections(level.A, STRONG)
+    is_coarse = _split(*(part.view(np.int32) for part in strong))
+    points = np.flatnonzero(is_coarse).astype(np.uint32)
+    if not 0 < points.size <= SLOW_COARSENING * level.n:
+        return None
+    number = np.full(level.n, -1, np.int32)
+    number[points] = np.arange(points.size, dtype=np.int32)
+    P = _stack(level.team.run(interpolation, level.blocks, level.A, strong, number, MOST_WEIGHTS), points.size)
+    return Transfer(as_rows(P), as_rows(P.tocsc()), is_coarse, points)
+
+
+def _split(indptr: Indices, indices: Indices) -> Flags:
+    n = indptr.size - 1
+    T = sp.csr_array((np.empty(indices.size, np.int8), indices, indptr), (n, n)).tocsc()
+    splitting = np.empty(n, np.int32)
+    # pyamg's RS() would first copy the pattern twice, to remove a diagonal that it does not have.
+    rs_cf_splitting(n, indptr, indices, T.indptr, T.indices, np.zeros(n, np.int32), splitting)
+    return splitting == 1
+
+
+def _coarse_matrix(fine: Level, transfer: Transfer, most_entries: int) -> sp.csr_array | None:
+    n = transfer.points.size
+    blocks = fine.team.blocks(n, fine.matrix.nnz)
+    room = min(most_entries, MOST_GROWTH * fine.matrix.nnz) // len(blocks) + n
+    parts = fine.team.run(coarsening.galerkin, blocks, transfer.R, fine.A, transfer.P, room)
+    matrix = _stack(parts, n)
+    if matrix.shape[0] < n:
+        return None
+    matrix.sort_indices()
+    return matrix
+
+
+def _stack(parts: list[Rows], columns: int) -> sp.csr_array:
+    indptrs, indices, data = zip(*parts, strict=True)
+    offsets = np.cumsum([0, *map(len, data)], dtype=np.uint32)
+    indptr = np.concatenate(
+        [*(part[:-1] + offset for part, offset in zip(indptrs, offsets, strict=False)), offsets[-1:]]
+    )
+    arrays = np.concatenate(data), np.concatenate(indices).view(np.int32), indptr.view(np.int32)
+    return sp.csr_array(arrays, (indptr.size - 1, columns))
