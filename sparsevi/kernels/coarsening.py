@@ -4,11 +4,9 @@ import numpy as np
 
 from sparsevi_backends._jit import kernel
 
-from .._types import Vector
 from .rows import ONE, Rows, Unsigned
 
 SHORT_ROW = 200  # an insertion sort is the fastest up to here
-
 
 
 @kernel

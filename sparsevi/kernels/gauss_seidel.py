@@ -25,9 +25,7 @@ def find_diagonal(first: int, last: int, A: Rows, middle: Unsigned, diagonal: Ve
 
 
 @kernel
-def projected_forward(
-    first: int, last: int, A: Rows, middle: Unsigned, box: BoxData, old: Vector, new: Vector
-) -> None:
+def projected_forward(first: int, last: int, A: Rows, middle: Unsigned, box: BoxData, old: Vector, new: Vector) -> None:
     """Solve each row of the LCP in turn."""
     indptr, indices, data = A
     q, lb, ub = box

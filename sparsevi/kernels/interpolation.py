@@ -11,7 +11,9 @@ from .rows import ONE, Rows, Unsigned
 
 
 @kernel
-def interpolation(first: int, last: int, A: Rows, strong: tuple[Unsigned, Unsigned], number: Indices, most: int) -> Rows:
+def interpolation(
+    first: int, last: int, A: Rows, strong: tuple[Unsigned, Unsigned], number: Indices, most: int
+) -> Rows:
     """Rows of the interpolation. ``number`` is each coarse point's number on its own level, and -1 for a fine point.
 
     A fine point draws on its strong coarse neighbours. A strong fine neighbour is replaced by those of them that it

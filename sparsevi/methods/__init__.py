@@ -3,6 +3,7 @@
 from ._base import Auto, Method
 from ._interior_point import InteriorPoint
 from ._lemke import Lemke
+from ._multilevel import Multilevel
 from ._names import NAMES, configure
 from ._newton import Newton
 
@@ -12,6 +13,7 @@ __all__ = [
     "InteriorPoint",
     "Lemke",
     "Method",
+    "Multilevel",
     "Newton",
     "configure",
 ]

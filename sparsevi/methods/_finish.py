@@ -35,7 +35,7 @@ def finish(
             break
         J = box.jacobian(z, F)
         a = system.row_sizes(J) if weights is None else weights
-        below, above = F >= a * (z - box.lb), F <= a * (z - box.ub)
+        below, above = a * (z - box.lb) <= F, a * (z - box.ub) >= F
         free = ~(below | above)
         if not system.factor(J, np.where(free, RHO * a, 1.0), free.astype(np.float64), row_size=a):
             break

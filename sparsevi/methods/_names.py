@@ -8,12 +8,14 @@ from .._text_values import convert, unknown
 from ._base import Auto, Method
 from ._interior_point import InteriorPoint
 from ._lemke import Lemke
+from ._multilevel import Multilevel
 from ._newton import Newton
 
 _CLASSES: tuple[type[Method], ...] = (
     Auto,
     InteriorPoint,
     Newton,
+    Multilevel,
     Lemke,
 )
 _BY_NAME = {method.name: method for method in _CLASSES}

@@ -43,11 +43,18 @@ def test_each_way_of_failing_costs_one_job():
         models.exits: "exited with code 3",
         models.killed: "killed by SIGKILL",
     }
-    jobs = [*endings, Job(models.large, {"megabytes": 900, "pause": 60}), Job(models.stuck, time_limit=0.1), models.small]
+    jobs = [
+        *endings,
+        Job(models.large, {"megabytes": 900, "pause": 60}),
+        Job(models.stuck, time_limit=0.1),
+        models.small,
+    ]
     rows = run(jobs, "out", memory_limit=800)
 
     assert [row["status"] for row in rows] == ["error"] * 6 + ["time_limit", "solved"]
-    for row, cause in zip(rows, [*endings.values(), "memory limit of 800 MB", "time limit, while solving"], strict=False):
+    for row, cause in zip(
+        rows, [*endings.values(), "memory limit of 800 MB", "time limit, while solving"], strict=False
+    ):
         assert cause in row["message"]
     output = json.loads(Path("out", rows[2]["record"]).read_text())["output"]
     assert "last words" in output and "in segfault" in output
@@ -158,5 +165,7 @@ def test_a_read_only_install_with_no_cache_folder_works(tmp_path):
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name and "TMP" not in name}
     # The limit is far below the time of compiling, which is not the job's.
     command = [*COMMAND, "batch", "p.npz", "--method", "newton", "--time-limit", "1", "--out"]
-    in_namespaces("--mount", script, tmp_path / "out", *locked, *command, env=environment | {"HOME": f"{tmp_path}/home"})
+    in_namespaces(
+        "--mount", script, tmp_path / "out", *locked, *command, env=environment | {"HOME": f"{tmp_path}/home"}
+    )
     assert_solution("out", table("out")[0], models.small())

@@ -55,7 +55,9 @@ class Krylov:
 
     def _multiply(self, x: Vector, out: Vector, other: Vector) -> tuple[float, float]:
         top = self._top
-        dots, squares = zip(*top.team.run(rows.multiply_and_dot, top.blocks, top.A, top.free, x, out, other), strict=True)
+        dots, squares = zip(
+            *top.team.run(rows.multiply_and_dot, top.blocks, top.A, top.free, x, out, other), strict=True
+        )
         return sum(dots), sum(squares)
 
     def _advance(self, t: float, p: Vector, Ap: Vector) -> tuple[float, float]:
