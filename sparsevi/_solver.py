@@ -55,11 +55,7 @@ class Solver:
         if self._tol in (0.0, math.inf):
             raise ProblemError(f"tol must be positive and finite, not {tol!r}")
         self._time_limit = math.inf if time_limit is None else _amount(time_limit, "time_limit")
-        threads = default_threads() if threads is None else _count(threads, "threads", 1)
-        try:
-            self._workspace = Workspace(LinearAlgebra(None if backend == "auto" else get_backend(backend), threads))
-        except BackendError as error:
-            raise ProblemError(str(error)) from None
+        self._workspace = Workspace(linear_algebra(backend, threads))
         self._formulation: Formulation | None = None
         self._last: Result | None = None
 
@@ -110,6 +106,15 @@ class Solver:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def linear_algebra(backend: str | Backend, threads: int | None) -> LinearAlgebra:
+    """The checked ``backend`` and ``threads`` options."""
+    threads = default_threads() if threads is None else _count(threads, "threads", 1)
+    try:
+        return LinearAlgebra(None if backend == "auto" else get_backend(backend), threads)
+    except BackendError as error:
+        raise ProblemError(str(error)) from None
 
 
 def _count(value: Any, name: str, least: int) -> int:

@@ -23,7 +23,7 @@ def with_fitted_multipliers(box: BoxProblem, z: Vector) -> Vector | None:
         gradients = box.sparse_affine[0][:n, n:]
     else:
         return None
-    if not sp.issparse(gradients) or gradients.nnz > MOST_NONZEROS or not np.isfinite(F).all():
+    if not isinstance(gradients, sp.sparray) or gradients.nnz > MOST_NONZEROS or not np.isfinite(F).all():
         return None
     best = z
     for near in BINDING:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Indices, Vector
+from .._types import Indices, Mask, Vector
 from ..problems.forms import BoxProblem
 from ..problems.formulation import Formulation
 
@@ -51,14 +51,14 @@ class Point:
             for i in largest(self.residuals, count, above)
         )
 
-    def listed(self, weights: Vector, count: int = 3) -> str:
+    def listed(self, weights: Vector | Mask, count: int = 3) -> str:
         """The names of the rows with a positive weight, largest first: "a, b, c and 7 more"."""
         names = ", ".join(self.problem.name(i) for i in largest(weights, count))
         others = np.count_nonzero(weights > 0) - count
         return f"{names} and {others} more" if others > 0 else names
 
 
-def largest(values: Vector, count: int, above: float = 0.0) -> Indices:
+def largest(values: Vector | Mask, count: int, above: float = 0.0) -> Indices:
     """Where the largest values are, in order and earliest first among equals, without sorting them all."""
     found = np.flatnonzero(values > above)
     if found.size > count:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from .._types import Vector
 from ..problems.kkt import KKTMap
 from ..problems.maps import AffineMap
+from ..problems.operators import sparse_part
 from ..result import Status
 from ._base import Ending
 from ._farkas import Farkas
@@ -24,7 +25,7 @@ SIMPLEX_WORK = 2e10
 def certify_from(run: Run, hints: Iterable[Vector]) -> Ending | None:
     """The cheap part: try directions in which iterates diverge, far-out iterates, or rays."""
     farkas = _inequalities(run)
-    return _ending(run, farkas and _from_hints(run, farkas, hints))
+    return _ending(run, _from_hints(run, farkas, hints)) if farkas else None
 
 
 def certify(run: Run, hints: Iterable[Vector] = ()) -> Ending | None:
@@ -46,7 +47,7 @@ def _inequalities(run: Run) -> Farkas | None:
         M, q = box.sparse_affine
     elif isinstance(box.map, KKTMap) and isinstance(box.map.g, AffineMap):
         n, g = box.n_primal, box.map.g
-        M = sp.block_array([[None, sp.csr_array((n, box.n - n))], [-g.M, None]], format="csr")
+        M = sp.block_array([[None, sp.csr_array((n, box.n - n))], [-sparse_part(g.M), None]], format="csr")
         q = np.concatenate([np.zeros(n), -g.q])
         rising[:n] = falling[:n] = False
     else:

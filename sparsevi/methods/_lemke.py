@@ -135,5 +135,6 @@ def _lemke_howson_starts(problem: Scaled) -> Iterator[Start]:
         return
     for label in range(problem.n):
         inside = np.zeros(problem.n, bool)
-        inside[[label, np.argmin(np.where(second != second[label], A[:, label] / -q, np.inf))]] = True
+        reply = np.argmin(np.where(second != second[label], A[:, label] / -q, np.inf))
+        inside[label] = inside[reply] = True
         yield Start(inside, np.zeros(problem.n, bool), label=label)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._errors import ProblemError
 from .._types import Vector
-from .validation import as_csr, as_vector, real_array
+from .validation import as_csr, as_vector, real_array, spell
 
 
 class LowRank:
@@ -76,5 +76,5 @@ def _as_factor(value: ArrayLike, name: str, n: int) -> Vector:
     factor = factor.reshape(n, -1)
     if not np.isfinite(factor).all():
         i, j = np.argwhere(~np.isfinite(factor))[0]
-        raise ProblemError(f"{name}[{i}, {j}] is {factor[i, j]}; it must be finite")
+        raise ProblemError(f"{name}[{i}, {j}] is {spell(factor[i, j])}; it must be finite")
     return factor

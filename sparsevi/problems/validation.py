@@ -45,7 +45,7 @@ def as_vector(value: Any, name: str, n: int | None = None) -> Vector:
     vector = flat_vector(value, name, n)
     if not np.isfinite(vector).all():
         i = int(np.argmin(np.isfinite(vector)))
-        raise ProblemError(f"{name}[{i}] is {_spell(vector[i])}; it must be finite")
+        raise ProblemError(f"{name}[{i}] is {spell(vector[i])}; it must be finite")
     return vector
 
 
@@ -82,7 +82,7 @@ def _as_bound(value: Any, name: str, n: int, impossible: float) -> Vector:
     bad = np.isnan(bound) | (bound == impossible)
     if bad.any():
         i = int(np.argmax(bad))
-        raise ProblemError(f"{name}[{i}] is {_spell(bound[i])}; it must be a number or {-impossible}")
+        raise ProblemError(f"{name}[{i}] is {spell(bound[i])}; it must be a number or {-impossible}")
     return bound
 
 
@@ -109,7 +109,7 @@ def as_csr(value: Any, name: str, shape: tuple[int | None, int | None] = (None, 
     if not np.isfinite(matrix.data).all():
         k = int(np.argmin(np.isfinite(matrix.data)))
         row = int(np.searchsorted(matrix.indptr, k, side="right")) - 1
-        raise ProblemError(f"{name}[{row}, {matrix.indices[k]}] is {_spell(matrix.data[k])}; it must be finite")
+        raise ProblemError(f"{name}[{row}, {matrix.indices[k]}] is {spell(matrix.data[k])}; it must be finite")
     return matrix
 
 
@@ -177,5 +177,5 @@ def _check_indices(matrix: Any, name: str) -> None:
             raise ProblemError(f"{name} has an index out of range: entry {k} has {index[k]}, outside 0..{limit - 1}")
 
 
-def _spell(number: float) -> str:
+def spell(number: float) -> str:
     return "NaN" if np.isnan(number) else str(number)
