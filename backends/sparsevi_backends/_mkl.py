@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._interface import BackendError, FactorizationError, Indices, Vector
+from ._interface import BackendError, FactorizationError, Indices
 
 ANALYSE, FACTOR, SOLVE, RELEASE = 11, 22, 33, -1
 
@@ -72,7 +72,7 @@ class Handle:
             self.iparm[number] = value
         one, quiet = np.ones(1, np.int32), np.zeros(1, np.int32)
         self._phase, self._error = np.zeros(1, np.int32), np.zeros(1, np.int32)
-        arrays: list[Vector | Indices] = [
+        arrays: list[np.ndarray] = [
             np.zeros(64, np.intp), one, one, np.array([matrix_type], np.int32), self._phase, np.array([n], np.int32),
             self.values, indptr, indices, self.permutation, one, self.iparm[1:], quiet, self.b, self.x, self._error,
         ]  # fmt: skip

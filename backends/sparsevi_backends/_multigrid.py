@@ -51,7 +51,10 @@ class _Hierarchy(Factorization):
         self._pattern, self._shape, self._definite = (matrix.indices, matrix.indptr), matrix.shape, definite
         self._coarsenings: list[_Coarsening | None] = []
         self._factorizations = 0
-        self.close()
+        self._matrices: list[sp.csr_array] = []
+        self._transposes: list[sp.csr_array] = []
+        self._transfers: list[tuple[sp.csr_array, sp.csr_array]] = []
+        self._coarsest: Any = None
 
     def factor(self, values: Vector) -> None:
         self.close()
@@ -128,10 +131,7 @@ class _Hierarchy(Factorization):
         return Facts("multigrid", Multigrid().version(), 1, sum(A.nnz for A in self._matrices))
 
     def close(self) -> None:
-        self._matrices: list[sp.csr_array] = []
-        self._transposes: list[sp.csr_array] = []
-        self._transfers: list[tuple[sp.csr_array, sp.csr_array]] = []
-        self._coarsest: Any = None
+        self._matrices, self._transposes, self._transfers, self._coarsest = [], [], [], None
 
 
 def _coarsen(A: sp.csr_array) -> _Coarsening | None:

@@ -79,11 +79,11 @@ def galerkin(first: int, last: int, R: Rows, A: Rows, P: Rows, room: int) -> Row
                 row_seen[column] = 1
                 row_sum[column] += weight * p_data[m]
         for k in range(begin + ONE, end if end - begin <= SHORT_ROW else begin):
-            column, m = out[k], k
-            while m > begin and out[m - ONE] > column:
-                out[m] = out[m - ONE]
-                m -= ONE
-            out[m] = column
+            column, slot = out[k], np.uintp(k)
+            while slot > begin and out[slot - ONE] > column:
+                out[slot] = out[slot - ONE]
+                slot -= ONE
+            out[slot] = column
         for k in range(begin, end):
             values[k] = row_sum[out[k]]
             row_sum[out[k]], row_seen[out[k]] = 0.0, 0

@@ -92,8 +92,8 @@ def residual_after_forward(
             while indices[k] < start:
                 total -= data[k] * x[indices[k]]
                 k += ONE
-            for k in range(middle[i] + ONE, np.uintp(indptr[i + ONE])):
-                total -= data[k] * x[indices[k]]
+            for m in range(middle[i] + ONE, np.uintp(indptr[i + ONE])):
+                total -= data[m] * x[indices[m]]
         r[i] = total * weight[i]
 
 

@@ -91,7 +91,7 @@ class _Iteration:
             yield Step(grid.outward(self.x), self.F, step=length, inner=cycles)
             if on_trial and taken >= TRIAL_STEPS and changes > max(SETTLING * previous, FEW_CHANGES):
                 on_trial, restart, watch = False, True, _Watch()
-            if watch.is_stuck(run.residual, changes, np.count_nonzero(grid.newton.top.free)):
+            if watch.is_stuck(run.residual, changes, int(np.count_nonzero(grid.newton.top.free))):
                 break
             if self.F is not None:
                 self._adopt(*self._linearise(grid.outward(self.x)))
@@ -149,7 +149,7 @@ class _Iteration:
 
 
 class _Watch:
-    """Progress is a lower residual or a larger free set than ever: on an M-matrix that set only grows, and is finite."""
+    """Progress is a lower residual or a larger free set than ever: on an M-matrix that set only grows."""
 
     def __init__(self) -> None:
         self._residual, self._free, self._idle, self._first = inf, 0, 0, True

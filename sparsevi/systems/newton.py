@@ -112,7 +112,7 @@ class NewtonSystem:
             return
         may_be_monotone = self._sign_changes < MOST_SIGN_CHANGES and J.diagonal().min() >= 0
         signs = symmetrising_signs(padded) if may_be_monotone else None
-        if self._solver and not np.array_equal(signs, self._signs):
+        if self._solver and (signs is None or (signs != self._signs).any()):
             self._sign_changes += 1
             self.close()
         self._signs = signs

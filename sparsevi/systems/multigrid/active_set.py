@@ -40,7 +40,7 @@ class ActiveSet:
         return self.cycle.mask(self._free)
 
     def solve(self, symmetric: bool, reduction: float, enough: float, check_time: Callable[[], None]) -> int:
-        """Shorten the residual by ``reduction``, or until no entry is above ``enough``. Returns the number of cycles."""
+        """Shorten the residual by ``reduction``, or until no entry is above ``enough``. Returns the cycles taken."""
         if self._square <= enough**2:
             return 0
         progress = self.krylov.conjugate_gradients() if symmetric else self.krylov.bicgstab()
