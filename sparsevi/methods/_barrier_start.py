@@ -17,7 +17,9 @@ LEAST_SHIFT = 0.01
 LARGEST_PRODUCT = 100.0
 
 
-def shifted_start(barrier: Barrier, system: NewtonSystem, metric: Metric, J: Matrix, x: Vector, F: Vector) -> Point:
+def shifted_start(
+    barrier: Barrier, system: NewtonSystem, metric: Metric, J: Matrix, x: Vector, F: Vector, width: float = 1.0
+) -> Point:
     """The start for the linearisation at x. Its slacks need not agree with its x."""
     bounds = barrier.total(np.ones(barrier.pairs))
     size = float(np.abs(F * barrier.movable / np.sqrt(metric.a)).sum() / max(barrier.movable.sum(), 1.0)) or 1.0
@@ -34,7 +36,7 @@ def shifted_start(barrier: Barrier, system: NewtonSystem, metric: Metric, J: Mat
     primal = metric.primal[barrier.index]
     u = np.where(bounds[barrier.index] > 1, np.maximum(2.0 * u, 0.0), u)
     first, second = np.where(primal, s, u), np.where(primal, u, s)
-    shifts = [max(-OVERSHOOT * float(values.min()), LEAST_SHIFT * size) for values in (first, second)]
+    shifts = [width * max(-OVERSHOOT * float(values.min()), LEAST_SHIFT * size) for values in (first, second)]
     first, second = first + shifts[0], second + shifts[1]
     largest = LARGEST_PRODUCT * max(shifts[0] * shifts[1], float(np.median(first * second)))
     s, u = np.where(primal, first, second), np.where(primal, second, first)

@@ -14,7 +14,7 @@ import numpy as np
 from .._types import Vector
 from ..result import Status
 from ..systems.presolve import Presolved
-from ._base import Ending, Method, Steps, stalled
+from ._base import Ending, Method, Step, Steps, stalled
 from ._finish import finish
 from ._infeasibility import certify_from
 from ._linear_rules import LinearRules
@@ -25,17 +25,22 @@ from ._run import Run
 # The run has stalled after this many iterations in which none of its measures fell to PROGRESS of its best.
 PATIENCE = 15
 PROGRESS = 0.9
-# A small residual can hide a large duality gap. So many more iterations may go to closing it.
-MOST_EXTRA_ITERATIONS = 25
+# A start that is small beside the solution shows itself in a row of short steps. The next is this much wider.
+JAMMED_STEP, JAMMED_PATIENCE = 0.05, 5
+WIDTHS = (1.0, 1e4, 1e8)
+# Once the gap has vanished, and infeasibility could add little to it, only rounding is left to iterate on.
+NEGLIGIBLE_GAP, ROUNDING_GAP, CLOSED_PATIENCE = 1e-20, 1e-5, 4
 # Active-set steps are first tried at this relative gap, and again each time it has fallen by FINISH_SPACING.
 FINISH_GAP = 1e-9
 FINISH_SPACING = 1e-3
-NEGLIGIBLE_GAP = 1e-30
 # Iterates that have grown this much are examined for a proof of infeasibility.
 DIVERGENCE = 1e4
 
 _NO_START = stalled("F is not finite at the interior start")
 _NO_STEP = stalled("the interior-point step could not be computed")
+_AT_ROUNDING = Ending(Status.INACCURATE, "the duality gap has closed, and rounding holds the residual up")
+
+Rules = LinearRules | NonlinearRules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,37 +87,53 @@ def _as_published(rules: PublishedRules) -> Steps:
     return Ending(Status.INACCURATE, "the paper's test, ‖G‖ < 1e-5, was met")
 
 
-def _safeguarded(run: Run, rules: LinearRules | NonlinearRules, presolved: Presolved, start: Vector | None) -> Steps:
-    if not rules.begin(start):
-        return _NO_START
-    best, idle, extra = np.full(3, math.inf), 0, 0
-    finish_gap, suspect_size = FINISH_GAP, DIVERGENCE * (1.0 + np.abs(rules.point.x).max())
-    ending = stalled("the interior-point iterates stopped improving")
-    while idle < PATIENCE:
-        if (step := rules.advance()) is None:
-            ending = _NO_STEP
+def _safeguarded(run: Run, rules: Rules, presolved: Presolved, start: Vector | None) -> Steps:
+    for width in WIDTHS if run.box.affine else WIDTHS[:1]:
+        rules.width = width
+        if not rules.begin(start):
+            return _NO_START
+        ending = yield from _follow(run, rules, presolved, patient=width == WIDTHS[-1] or not run.box.affine)
+        if ending is _AT_ROUNDING or ending.certificate is not None:
             break
+        if proof := certify_from(run, [rules.dx, rules.point.x]):
+            return proof
+        run.note = f"{ending.reason}; a wider start"
+    run.note = ""
+    if run.best_residual > run.tol and ending.certificate is None:
+        yield from finish(run, run.best.copy())
+    elif ending.certificate is None:
+        yield Step(run.best.copy())
+    return ending
+
+
+def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Steps:
+    best, idle, short = np.full(3, math.inf), 0, 0
+    finish_gap, suspect_size = FINISH_GAP, DIVERGENCE * (1.0 + np.abs(rules.point.x).max())
+    while (step := rules.advance()) is not None:
         infeasibility, gap, open_gap = _measures(rules)
         step.z = presolved.restore(step.z)
-        step.final = open_gap <= run.tol or extra >= MOST_EXTRA_ITERATIONS
+        closed = gap <= NEGLIGIBLE_GAP and open_gap <= ROUNDING_GAP
+        step.final = closed or open_gap <= run.tol  # a small residual can hide a large duality gap
         yield step
-        extra += run.best_residual <= run.tol
         measures = np.array([run.residual, infeasibility, max(gap, NEGLIGIBLE_GAP)])
         idle = 0 if (measures < PROGRESS * best).any() else idle + 1
         best = np.where(measures < PROGRESS * best, measures, best)
+        short = short + 1 if step.step < JAMMED_STEP else 0
         if open_gap <= finish_gap and run.best_residual > run.tol:
             finish_gap = FINISH_SPACING * open_gap
-            yield from _finish(run, rules, presolved)
+            yield from finish(run, rules.point.x, presolved=presolved, weights=rules.metric.a)
         if (size := np.abs(rules.point.x).max()) > suspect_size:
             suspect_size = 100.0 * size
             if proof := certify_from(run, [rules.dx, step.z]):
                 return proof
-    if run.best_residual > run.tol:
-        yield from finish(run, run.best.copy())
-    return certify_from(run, [rules.dx, rules.point.x]) or ending
+        if closed and idle >= CLOSED_PATIENCE:
+            return _AT_ROUNDING
+        if idle >= PATIENCE or (short >= JAMMED_PATIENCE and not patient):
+            return stalled("the interior-point iterates stopped improving")
+    return _NO_STEP
 
 
-def _measures(rules: LinearRules | NonlinearRules) -> tuple[float, float, float]:
+def _measures(rules: Rules) -> tuple[float, float, float]:
     """The size of G without its products; the relative gap; and the same with what infeasibility may add to it."""
     point, defect = rules.point, rules.barrier.defect(rules.point, rules.F)
     primal = rules.metric.primal
@@ -124,7 +145,3 @@ def _measures(rules: LinearRules | NonlinearRules) -> tuple[float, float, float]
     hidden = float(np.abs(point.x) @ np.abs(defect.dual) + point.u @ np.abs(defect.primal))
     infeasibility = max(np.abs(defect.dual).max(), np.abs(defect.primal).max(initial=0.0))
     return float(infeasibility), point.gap / objective, (point.gap + hidden) / objective
-
-
-def _finish(run: Run, rules: LinearRules | NonlinearRules, presolved: Presolved) -> Steps:
-    return finish(run, rules.point.x, presolved=presolved, weights=rules.metric.a)

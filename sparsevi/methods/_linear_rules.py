@@ -36,7 +36,7 @@ class LinearRules(PredictorCorrector):
         self.a = self.metric.a
         self._primal_pair = self.metric.primal[self.barrier.index]
         self._rho = np.full(2, FIRST_RHO)
-        self.point = shifted_start(self.barrier, self.system, self.metric, self.J, x, F)
+        self.point = shifted_start(self.barrier, self.system, self.metric, self.J, x, F, self.width)
         self.F = self.box.F(self.point.x)
         return bool(np.isfinite(self.F).all())
 
