@@ -99,7 +99,7 @@ def _tridiagonal(n: int, below: Vector | float, on: Vector | float, above: Vecto
     """Each argument is indexed by row, so the first of ``below`` and the last of ``above`` are not used."""
     rows = np.empty((n, 3))
     rows[:, 0], rows[:, 1], rows[:, 2] = below, on, above
-    index = np.int32 if 3 * n < 2**31 else np.int64
+    index: type[np.signedinteger] = np.int32 if 3 * n < 2**31 else np.int64
     columns = np.arange(n, dtype=index)[:, np.newaxis] + np.arange(-1, 2, dtype=index)
     indptr = np.clip(3 * np.arange(n + 1, dtype=index) - 1, 0, 3 * n - 2)
     return sp.csr_array((rows.ravel()[1:-1], columns.ravel()[1:-1], indptr), shape=(n, n))

@@ -3,7 +3,7 @@
 Where the objective is not convex, every KKT point solves the VI, whether or not it is a minimiser.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +22,7 @@ class _Program:
 
     summary: str
     gradient: Gradient
-    x0: list[float]
+    x0: Sequence[float]
     lb: ArrayLike = -inf
     ub: ArrayLike = inf
     at_most: ArrayLike = ()
@@ -101,7 +101,8 @@ def _programs() -> dict[int, _Program]:
     return {
         1: hs1,
         2: replace(hs1, lb=[-inf, 1.5]),
-        3: _Program("a nearly linear quadratic", quadratic([[2e-5, -2e-5], [-2e-5, 2e-5]], [0, 1]), [10, 1], [-inf, 0]),
+        3: _Program("a nearly linear quadratic", quadratic(2e-5 * np.array([[1, -1], [-1, 1]]), [0, 1]), [10, 1],
+                    [-inf, 0]),
         4: _Program("a cubic with bounds", cubic([1 / 3, 0], [[2, 0], [0, 0]], [1, 1]), [1.125, 0.125], [1, 0]),
         5: _Program("a sine plus a quadratic; not convex", sines(1, [[1, 1]], [[2, -2], [-2, 2]], [-1.5, 2.5]),
                     [0, 0], [-1.5, -3], [4, 3]),
@@ -139,7 +140,7 @@ def _programs() -> dict[int, _Program]:
                             [1, 0, 0, 1, 0, 0, 1], [0, 1, 0, 0, 1, 0, 2], [0, 0, 1, 0, 0, 1, 2]]),
         76: _Program("a quadratic with three inequalities",
                      quadratic([[2, 0, -1, 0], [0, 1, 0, 0], [-1, 0, 2, 1], [0, 0, 1, 1]], [-1, -3, 1, -1]),
-                     [0.5] * 4, 0, at_most=[[1, 2, 1, 1, 5], [3, 1, 2, -1, 4], [0, -1, -4, 0, -1.5]]),
+                     [0.5] * 4, 0, at_most=np.array([[1, 2, 1, 1, 5], [3, 1, 2, -1, 4], [0, -1, -4, 0, -1.5]])),
         86: _hs86(),
         110: _Program("logarithms, undefined just beyond the bounds; not convex", logarithms(), [9] * 10, 2.001, 9.999),
         118: _hs118(),

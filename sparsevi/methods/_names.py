@@ -6,14 +6,21 @@ from typing import Any, get_type_hints
 from .._errors import ProblemError
 from .._text_values import convert, unknown
 from ._base import Auto, Method
+from ._extragradient import Extragradient, ModifiedExtragradient
+from ._he import He
 from ._interior_point import InteriorPoint
 from ._lemke import Lemke
 from ._multilevel import Multilevel
 from ._newton import Newton
+from ._projection_contraction import ProjectionContraction
 
 _CLASSES: tuple[type[Method], ...] = (
     Auto,
     InteriorPoint,
+    ProjectionContraction,
+    Extragradient,
+    ModifiedExtragradient,
+    He,
     Newton,
     Multilevel,
     Lemke,
