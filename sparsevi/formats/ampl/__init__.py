@@ -6,7 +6,7 @@ A file passes through these modules in turn:
     tape                       values and exact Jacobians of the expressions
     model                      the rows and variables as the file states them
     pairs, matching            one variable for each row, with Pyomo's auxiliaries removed
-    formulation                the LCP or MCP, and the way back to the file's variables
+    formulation, strict        the LCP or MCP, and the way back to the file's variables
 """
 
 from os import PathLike
@@ -15,8 +15,12 @@ from pathlib import Path
 from ...problems import LCP, MCP
 from .formulation import formulate
 from .model import read_model
+from .strict import with_relaxation
 
 
 def read_nl(path: str | PathLike[str]) -> LCP | MCP:
     """Read a square complementarity model: an LCP if it is linear, else an MCP with its exact Jacobian."""
-    return formulate(read_model(Path(path)), keep_named=True).strict_problem()
+    formulation = formulate(read_model(Path(path)), keep_named=True)
+    if len(formulation.bounded_equalities) == 0:
+        return formulation.strict_problem()
+    return with_relaxation(formulation.strict_problem(), formulation.relaxed_problem())
