@@ -66,7 +66,7 @@ def _solve_and_store(task: "Task", threads: int, folder: Folder | None) -> Outco
             tell(phase="writing the solution", seconds=math.inf)
             return outcome | _store(result, folder, f"solutions/{task.name}.npz")
     except (Exception, SystemExit) as error:
-        return _failure(error, cause)
+        return _failure(error, cause, task)
     return outcome
 
 
@@ -115,14 +115,14 @@ def _store(result: "Result", folder: Folder, name: str) -> Outcome:
     return {"solution": name}
 
 
-def _failure(error: BaseException, cause: str) -> Outcome:
+def _failure(error: BaseException, cause: str, task: "Task") -> Outcome:
     from sparsevi_backends import BackendError
 
     refusal = isinstance(error, ProblemError | BackendError)
     if not refusal or _is_passing(error.__cause__):
         cause = "exception"
     if refusal:
-        message = str(error)
+        message = str(error).removeprefix(f"{task.input.source}: ")  # the row names the problem already
     else:
         message = f"{type(error).__name__}: {error}".removesuffix(": ")
         traceback.print_exception(error)
@@ -131,4 +131,6 @@ def _failure(error: BaseException, cause: str) -> Outcome:
 
 def _is_passing(reason: BaseException | None) -> bool:
     """A fault of the machine, such as a stale mount or a missing package, and not of the input."""
+    if isinstance(reason, FileNotFoundError):  # its job runs again when the file arrives
+        return False
     return isinstance(reason, ImportError | MemoryError) or (isinstance(reason, OSError) and reason.errno is not None)

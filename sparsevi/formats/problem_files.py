@@ -49,7 +49,7 @@ def read(
         n = matrix.shape[0]
         names = as_names(contents.get("names"), n)
         kept = [name for name in ("q", "lb", "ub") if name in contents and name not in given]
-        vectors = {name: as_vector(contents[name], name, n, broadcast=name != "q") for name in kept}
+        vectors: dict[str, Any] = {name: as_vector(contents[name], name, n, broadcast=name != "q") for name in kept}
         if "q" not in vectors | given:
             raise ProblemError("there is a matrix but no vector q; give it with --q FILE, or q= in Python")
     names = _load_vectors(given, n, names, into=vectors)

@@ -115,7 +115,7 @@ def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:
         raise ProblemError(f"line {k}: expected numbers, and found {sample[k].strip()[:40]!r}")
     kinds = {k: signature(line, delimiter) for k, line in sample.items()}
     rows = [k for k, kind in kinds.items() if kind == usual or (kind and all(kind))]
-    if len(rows) > 1 and _is_numbered_header(*split_lines([sample[k] for k in rows[:2]], delimiter), delimiter):
+    if len(rows) > 1 and _is_numbered_header(sample[rows[0]], sample[rows[1]], delimiter):
         rows = [k for k in sample if k > rows[0]]
     # Under a header, a line that has a number is a row, however spoiled its other cells are.
     widths = {k: len(split_lines([line], delimiter)[0]) for k, line in sample.items() if k <= rows[0]}
@@ -124,8 +124,9 @@ def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:
     return next((k for k in as_wide if k > header and any(kinds[k])), rows[0]), all(usual)
 
 
-def _is_numbered_header(first: list[str], second: list[str], delimiter: str) -> bool:
+def _is_numbered_header(line: str, below: str, delimiter: str) -> bool:
     """A line such as ",0,1,2", which pandas and spreadsheets put above rows that begin with a name or a number."""
+    first, second = split_lines([line, below], delimiter)
     if not (first and second and second[0].strip()):
         return False
     named = not looks_like_number(second[0])

@@ -2,6 +2,7 @@
 # This belongs in new network, host-name and process namespaces: there is then no interface but loopback, every port
 # is free, and the daemons end with this shell.
 ip link set lo up
+ip address add 127.0.0.2/8 dev lo  # Slurm resolves no IPv4 name while 127.0.0.1 is the only address
 hostname localhost
 state=$(mktemp -d /tmp/slurm.XXXXXX)  # a socket's path must be short
 trap 'status=$?; [ $status = 0 ] || tail -n 20 "$state"/*.log; rm -rf "$state"; exit $status' EXIT
@@ -38,8 +39,8 @@ PartitionName=main Nodes=localhost Default=YES State=UP
 CONF
 slurmctld
 slurmd -N localhost
-for _ in $(seq 300); do
-    [ "$(sinfo --noheader --format=%t)" = idle ] && break
+until [ "$(sinfo --noheader --format=%t)" = idle ]; do
+    [ $SECONDS -lt 60 ] || exit 1
     sleep 0.2
 done
 "$@"

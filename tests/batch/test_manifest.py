@@ -89,7 +89,7 @@ def test_a_glob_does_not_match_the_batchs_own_solutions():
         ("problem = 'obstacle:side=big'", "side must be an integer"),
         ("problem = 'obstacle'\nmethods = ['newton']", "did you mean 'method'"),
         ("problem = 'obstacle'\nmethod = ['newton', 'netwon']", "unknown method"),
-        ("problem = 'obstacle'\nmethod = 'interior-point'\nset.level = [1, 0]", "level must be"),
+        ("problem = 'obstacle'\nmethod = 'interior-point'\nset.level = [1, -1]", "level must be"),
         ("problem = 'obstacle'\nbackend = []", "empty list"),
         ("problem = 'obstacle'\ntol = 'small'", "tol must be a number"),
         ("problem = 'obstacle'\nx0 = 'start.npz'", "there is no file"),
