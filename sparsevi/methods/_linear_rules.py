@@ -18,6 +18,7 @@ from ._predictor_corrector import PredictorCorrector
 
 FIRST_RHO, LEAST_RHO, LARGEST_RHO = 1e-9, 1e-18, 1e-6
 POOR_SOLVE = 1e-3
+LEFT_SHARE = 0.1  # of the defect in F, that the proximal term may leave after a full step
 MOST_CORRECTORS = 2
 LONG_STEP = 0.9  # needs no corrector
 SHORT_STEP = 0.1  # suggests that the second-order term misled
@@ -56,7 +57,7 @@ class LinearRules(PredictorCorrector):
             centred = self.centre(defect, max(target, SHORT_STEP * self.mu))
             if min(others := self._lengths(centred, fraction)) > 2 * min(lengths):
                 direction, lengths = centred, others
-        self._adapt_rho(direction.x, gap)
+        self._adapt_rho(direction.x, gap, defect.dual)
         self.point, self.dx = self._moved(direction, lengths), direction.x
         self.F = self.box.F(self.point.x)
         return Step(self.point.x, mu=self.mu, step=min(lengths)) if np.isfinite(self.F).all() else None
@@ -76,13 +77,16 @@ class LinearRules(PredictorCorrector):
             self.run.check_time()
             self._rho = np.minimum(np.maximum(100.0 * self._rho, FIRST_RHO / 1000), LARGEST_RHO)
 
-    def _adapt_rho(self, dx: Vector, gap: float) -> None:
+    def _adapt_rho(self, dx: Vector, gap: float, defect: Vector) -> None:
         if self.error > POOR_SOLVE:
             self._rho = np.minimum(10.0 * self._rho, LARGEST_RHO)
             return
         # The proximal term leaves a defect in F, and so this much in the duality gap.
-        drag = np.bincount(~self.metric.primal, np.abs(self.point.x * self._proximal() * dx), 2)
-        cut = np.where(drag > 10.0 * gap, 100.0, np.where(drag > gap, 10.0, 1.0))
+        left, primal = np.abs(self._proximal() * dx), self.metric.primal
+        drag = np.bincount(~primal, np.abs(self.point.x) * left, 2)
+        enough = max(LEFT_SHARE * np.abs(defect).max(), self.run.tol)
+        hinders = [left.max(where=side, initial=0.0) > enough for side in (primal, ~primal)]
+        cut = np.where(drag > 10.0 * gap, 100.0, np.where((drag > gap) | hinders, 10.0, 1.0))
         self._rho = np.maximum(self._rho / cut, LEAST_RHO)
 
     def _lengthen(

@@ -7,6 +7,8 @@ are multiplied by t and the dual ones divided by it. That t comes from the sizes
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from .._types import Mask, Vector
 from ..kernels.sparse import fill_scaled, ruiz
@@ -31,18 +33,29 @@ def measure(box: BoxProblem, J: Matrix, signs: Vector | None, x: Vector, F: Vect
     entries, weights = np.empty(S.nnz), movable.astype(np.float64)
     fill_scaled(S.indptr, S.indices, S.data, weights, weights, np.zeros(box.n), entries)
     a = ruiz(S.indptr, S.indices, entries, RUIZ_PASSES) ** -2
-    primal = np.arange(box.n) < box.n_primal if signs is None or box.n_primal < box.n else signs > 0
+    primal = np.arange(box.n) < box.n_primal if signs is None or box.n_primal < box.n else _primal(box, S, signs)
     if not (movable & primal).any() or not (movable & ~primal).any():
         return Metric(a, np.ones(box.n, np.bool_), False)
     within_block = (np.repeat(primal, np.diff(S.indptr)) == primal[S.indices]) & (entries != 0.0)
     root = np.sqrt(a)
-    costs, widths = (F / root)[movable & primal], ((box.ub - box.lb) * root)[movable & primal]
-    closed = widths[np.isfinite(widths)]
-    by_bounds = WIDTH_SHARE * np.median(closed) * np.sqrt(closed.size / widths.size) if closed.size else 0.0
-    primal_size = max(_rms((F / root)[movable & ~primal]), by_bounds)
-    t = _rms(costs) / primal_size if primal_size > 0.0 and costs.any() else 1.0
+    forces, widths = F / root, (box.ub - box.lb) * root
+    sides = movable & primal, movable & ~primal
+    primal_size, dual_size = (_size(widths[own], forces[other]) for own, other in (sides, sides[::-1]))
+    t = dual_size / primal_size if primal_size > 0.0 and dual_size > 0.0 else 1.0
     return Metric(a * np.where(primal, t, 1.0 / t), primal, J is S and not within_block.any())
 
 
-def _rms(values: Vector) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+def _primal(box: BoxProblem, S: sp.csr_array, signs: Vector) -> Mask:
+    """Either sign may mark the multipliers, which have no diagonal entry and no finite bound but 0."""
+    if signs.min() > 0:
+        return signs > 0
+    evidence = (S.diagonal() != 0) | (np.isfinite(box.lb) & (box.lb != 0)) | (np.isfinite(box.ub) & (box.ub != 0))
+    _, piece = connected_components(S, connection="strong")
+    return (signs > 0) == (np.bincount(piece, signs * evidence)[piece] >= 0)
+
+
+def _size(widths: Vector, forces: Vector) -> float:
+    """The size of one side's unknowns, from their bounds and from F on the other side."""
+    closed = widths[np.isfinite(widths)]
+    by_bounds = WIDTH_SHARE * np.median(closed) * np.sqrt(closed.size / widths.size) if closed.size else 0.0
+    return float(max(np.sqrt(np.mean(forces**2)), by_bounds))
