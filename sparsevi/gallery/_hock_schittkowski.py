@@ -108,7 +108,7 @@ def _programs() -> dict[int, _Program]:
                     [0, 0], [-1.5, -3], [4, 3]),
         9: _Program("waves along a line; not convex", sines(0.5, waves, np.zeros((2, 2)), [0, 0]), [0, 0],
                     equal=[4, -3, 0]),
-        21: _Program("a diagonal quadratic", quadratic([[0.02, 0], [0, 2]], [0, 0]), [-1, -1], [2, -50], 50,
+        21: _Program("a diagonal quadratic", quadratic(np.diag([0.02, 2]), [0, 0]), [-1, -1], [2, -50], 50,
                      [-10, 1, -10]),
         28: _Program(squares, powers([[1, 1, 0], [0, 1, 1]], [0, 0]), [-4, 1, 1], equal=[1, 2, 3, 1]),
         35: _Program("Beale's quadratic", quadratic([[4, 2, 2], [2, 4, 0], [2, 0, 2]], [-8, -6, -4]), [0.5] * 3, 0,

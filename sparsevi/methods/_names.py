@@ -6,13 +6,16 @@ from typing import Any, get_type_hints
 from .._errors import ProblemError
 from .._text_values import convert, unknown
 from ._base import Auto, Method
+from ._combined_homotopy import CombinedHomotopy
 from ._extragradient import Extragradient, ModifiedExtragradient
 from ._he import He
+from ._interior_homotopy import InteriorHomotopy
 from ._interior_point import InteriorPoint
 from ._lemke import Lemke
 from ._multilevel import Multilevel
 from ._newton import Newton
 from ._projection_contraction import ProjectionContraction
+from ._smoothing_homotopy import SmoothingHomotopy
 
 _CLASSES: tuple[type[Method], ...] = (
     Auto,
@@ -21,6 +24,9 @@ _CLASSES: tuple[type[Method], ...] = (
     Extragradient,
     ModifiedExtragradient,
     He,
+    SmoothingHomotopy,
+    InteriorHomotopy,
+    CombinedHomotopy,
     Newton,
     Multilevel,
     Lemke,

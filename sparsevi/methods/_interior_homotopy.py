@@ -1,0 +1,34 @@
+"""The interior homotopy of Xu and Dang, which is A2 in Fan, Xu and Gao. ``_barrier_homotopy.py`` has its equations."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from .._types import Vector
+from ._barrier_homotopy import BarrierHomotopy
+from ._base import Steps, stalled
+from ._euler_newton import ScaledTracer, Tracer
+from ._interior_start import inside_bounds
+from ._path_end import HomotopyMethod
+from ._run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class InteriorHomotopy(HomotopyMethod):
+    """A path that keeps strictly inside the bounds and passes folds. A start on a bound or beyond it is moved inside.
+
+    safeguards: False gives the paper's step rules and stopping test.
+    """
+
+    name = "interior-homotopy"
+
+    @classmethod
+    def published(cls) -> Self:
+        """The paper's A2: y⁰ = e, and steps of at most 0.3 until μ <= 1e-6."""
+        return cls(safeguards=False)
+
+    def _path(self, run: Run, start: Vector | None) -> Steps:
+        if (begun := inside_bounds(run, start, self.safeguards)) is None:
+            return stalled("F is not finite at any interior start that was tried")
+        homotopy = BarrierHomotopy(run.box, *begun, combined=False, centred=self.safeguards)
+        tracer = (ScaledTracer if self.safeguards else Tracer)(run, homotopy)
+        return (yield from self._follow(run, homotopy, tracer.follow))
