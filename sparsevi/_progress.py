@@ -2,6 +2,10 @@
 
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal
 
 from .result import Iteration
 
@@ -9,6 +13,25 @@ QUIET_SECONDS = 2.0
 REDRAW_SECONDS = 0.2
 # The projection methods take thousands of cheap iterations, so the table thins out after this many.
 FULL_ROWS = 200
+LOG_SECONDS = 30.0
+
+# Where progress that nobody asked for may go. A library call keeps out of log files; a command does not.
+Audience = Literal["nobody", "screens", "logs too"]
+_audience: ContextVar[Audience] = ContextVar("audience", default="screens")
+
+
+@contextmanager
+def progress_for(audience: Audience) -> Iterator[None]:
+    token = _audience.set(audience)
+    try:
+        yield
+    finally:
+        _audience.reset(token)
+
+
+def is_watched() -> bool:
+    """Whether stderr is a terminal or a notebook, where a line can be drawn again."""
+    return sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
 
 
 class Progress:
@@ -47,10 +70,14 @@ class Progress:
         print(f"{row.iteration:>6}  {row.method:<22} {numbers} {row.seconds:8.2f}", file=sys.stderr, flush=True)
 
     def _redraw(self, row: Iteration) -> None:
-        if not (sys.stderr and sys.stderr.isatty()):
-            self._next_draw = math.inf
-            return
-        self._next_draw = row.seconds + REDRAW_SECONDS
         line = f"{row.method}: iteration {row.iteration}, residual {row.residual:.1e}, {row.seconds:.0f} s"
-        self._width = max(self._width, len(line))
-        print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
+        if _audience.get() != "nobody" and is_watched():
+            self._next_draw = row.seconds + REDRAW_SECONDS
+            self._width = max(self._width, len(line))
+            print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
+        elif _audience.get() == "logs too":
+            self._next_draw = (row.seconds // LOG_SECONDS + 1) * LOG_SECONDS
+            if row.seconds >= LOG_SECONDS:
+                print(line, file=sys.stderr, flush=True)
+        else:
+            self._next_draw = math.inf

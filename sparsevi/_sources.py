@@ -26,7 +26,11 @@ def load_problem(
     """Read a file or build a gallery entry. ``q``, ``lb`` and ``ub`` replace the problem's own."""
     from .formats.problem_files import read, replace_vectors
 
+    if text.lower().endswith(".toml"):
+        raise ProblemError(f"{text} is a manifest of many problems; run it with 'sparsevi batch'")
     if not is_gallery_entry(text):
+        if os.path.isdir(text):  # noqa: PTH112
+            raise ProblemError(f"{text} is a folder; name a file, or for a batch a glob such as {Path(text, '*.npz')}")
         return read(text, q=q, lb=lb, ub=ub)
     from . import gallery
 

@@ -22,6 +22,7 @@ from ._registry import get_backend
 CREATE, DESTROY, ANALYSE, FACTOR, SOLVE, STOP = -1, -2, 1, 2, 3, 0
 
 _LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK")
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 # A process started without a launcher has no use for Open MPI's daemon or its network ports.
 _ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_btl": "self"}
 SPIN_SECONDS = 1e-3  # commands come in bursts; after this a waiting rank sleeps, and leaves its core to rank 0
@@ -119,6 +120,8 @@ def run_on_root(work: Callable[[], int]) -> int:
     except BackendError:
         return work()  # which reports the missing backend in its own way
     comm = _mpi().COMM_WORLD
+    if comm.size == 1 and any(os.environ.get(name, "1") != "1" for name in _SIZE_VARIABLES):
+        raise BackendError("the ranks cannot see each other: start them with the MPI that mpi4py was built against")
     if comm.size == 1 or (_team is not None and _team.comm.size > 1):
         return work()
     team = Team(comm.Dup())

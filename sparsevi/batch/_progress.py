@@ -5,6 +5,7 @@ from typing import Self
 
 from tqdm import tqdm
 
+from .._progress import is_watched
 from ._folder import Record
 
 
@@ -13,7 +14,7 @@ class Progress:
         self._total = total
         self._done = 0
         self._shown = shown
-        watched = shown and total > 0 and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        watched = shown and total > 0 and is_watched()
         self._bar = tqdm(total=total, unit="job", dynamic_ncols=True) if watched else None
 
     def __enter__(self) -> Self:

@@ -19,6 +19,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, Self
 
+from .._threads import THREAD_VARIABLES
 from . import _memory
 from ._serve import MARK
 
@@ -28,13 +29,7 @@ _SHARED_SIGNAL_SECONDS = 5.0
 _KEPT_LINES = 40  # of a job's output: enough for a traceback
 _KEPT_COLUMNS = 500
 _LONGEST_MESSAGE = 2**20
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+_THREAD_VARIABLES = (*THREAD_VARIABLES, "NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _START = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; from sparsevi.batch._serve import main; main()"
 
 _Messages = queue.SimpleQueue[dict[str, Any] | None]

@@ -8,7 +8,7 @@ import sys
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from .options import add_solve_options, method_settings, positive_integer
+from .options import add_solve_options, chosen_method, positive_integer
 
 if TYPE_CHECKING:
     from ..batch._run import Batch
@@ -22,7 +22,9 @@ def add_parser(subparsers: Any) -> None:
         "batch",
         help="solve many problems, resuming where an earlier run stopped",
         description="Solve many problems in worker processes, and write DIR/results.csv. Run the command again to do "
-        "what is missing or has changed. Options given here take the place of a manifest's.",
+        "what is missing or has changed. Options given here take the place of a manifest's. "
+        "Exit codes: 0 every job solved, 1 not every job, 2 bad input.",
+        epilog="Example: sparsevi batch 'instances/*.npz' --out results --time-limit 600",
     )
     group = add_batch_options(parser)
     group.add_argument("--shard", metavar="I/N", help="run the Ith of N parts (default: from Slurm's array, if any)")
@@ -72,11 +74,10 @@ def _megabytes(text: str) -> float:
 
 def planned(args: argparse.Namespace, shard: str | None) -> Batch:
     from ..batch._run import Batch
-    from ..methods import configure
 
     options = {name: getattr(args, name) for name in ("backend", "tol", "max_iter", "time_limit", *VECTORS)}
     if args.method is not None or args.published or args.set:
-        options["method"] = configure(args.method or "auto", published=args.published, **method_settings(args))
+        options["method"] = chosen_method(args)
     return Batch(
         args.problems, args.out, options, shard=shard, memory_limit=args.memory_limit, retry_errors=args.retry_errors
     )

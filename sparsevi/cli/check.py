@@ -10,7 +10,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         "check",
         help="read a problem, and show the residual and the worst rows at a point",
         description="Read a problem, and show the residual and the worst rows at --x0, or else at the default start. "
-        "Exit codes: 0 the problem is well formed and --x0, if given, solves it; 1 it does not; 2 bad input.",
+        "Exit codes: 0 nothing is wrong; 1 --x0 is not a solution, or --jacobian found an error; 2 bad input.",
     )
     add_problem_options(parser)
     parser.add_argument("--jacobian", action="store_true", help="compare the Jacobian with finite differences")
@@ -26,4 +26,4 @@ def run(args: argparse.Namespace) -> int:
     problem, x = load_inputs(args)
     report = check(problem, x, jacobian=args.jacobian)
     print(report)
-    return 0 if x is None or report.residual <= args.tol else 1
+    return 0 if (x is None or report.residual <= args.tol) and not report.jacobian_errors else 1

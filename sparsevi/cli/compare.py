@@ -22,6 +22,7 @@ def add_parser(subparsers: Any) -> None:
         help="time methods and backends against each other",
         description="Solve each problem with each method and backend, one run at a time, each in its own warmed-up "
         "process. The exit code is 0 if every problem was solved by at least one of them.",
+        epilog="Example: sparsevi compare obstacle:side=200 --methods interior-point --backends pardiso,superlu",
     )
     add_problems(parser)
     group = parser.add_argument_group("comparison")

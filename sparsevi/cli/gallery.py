@@ -3,6 +3,7 @@
 import argparse
 
 from .._errors import ProblemError
+from .options import fitting_in_memory
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -23,7 +24,8 @@ def run(args: argparse.Namespace) -> int:
         if args.entry is None:
             raise ProblemError("--out needs an entry, as in: sparsevi gallery obstacle:side=100 --out obstacle.npz")
         check_output(args.out, PROBLEM_SUFFIXES)
-        write(gallery.load(args.entry), args.out)
+        with fitting_in_memory(args.entry):
+            write(gallery.load(args.entry), args.out)
         return 0
     entries = gallery.entries()
     if args.entry is not None:

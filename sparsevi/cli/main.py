@@ -7,13 +7,15 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
 from typing import Any, NoReturn
 
 from .._errors import ProblemError
+from .._text_values import unknown
 from .._version import __version__
 
-COMMANDS = ("solve", "check", "compare", "batch", "sbatch", "backends", "gallery")
+COMMANDS = ("solve", "check", "compare", "batch", "sbatch", "methods", "backends", "gallery")
 
 NOT_SOLVED = 1
 BAD_INPUT = 2
@@ -32,6 +34,19 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise ProblemError(f"{message} (see '{self.prog} --help')")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A command refuses its own stray words, so that the advice can name its options."""
+        parsed, stray = super().parse_known_args(args, namespace)
+        while stray and hasattr(parsed, "problems") and not stray[0].startswith("-"):  # some came after an option
+            parsed.problems.append(stray.pop(0))
+        if not stray:
+            return parsed, stray
+        word, options = stray[0].partition("=")[0], self._option_string_actions
+        if not word.startswith("-"):
+            self.error(f"unexpected {stray[0]!r}" + ("; a vector needs --q, --lb or --ub" if "--q" in options else ""))
+        close = get_close_matches(word, options, n=1)
+        self.error(f"unknown option {word}" + (f"; did you mean {close[0]}?" if close else ""))
 
 
 def build_parser() -> Parser:
@@ -81,11 +96,25 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(argv: list[str]) -> int:
     if "-AMPL" in argv:
         return import_module(".ampl", __package__).run(argv)
+    if argv[:1] == ["help"]:
+        argv = [*argv[1:2], "--help"]
+    _require_command(argv)
     try:
         args = build_parser().parse_args(_attach_negative_numbers(argv))
     except SystemExit:  # --help or --version has been printed
         return 0
     return args.run(args)
+
+
+def _require_command(argv: list[str]) -> None:
+    if not argv:
+        raise ProblemError("a command is needed, as in 'sparsevi solve obstacle:side=100' (see 'sparsevi --help')")
+    if argv[0] in COMMANDS or argv[0].startswith("-"):
+        return
+    if re.search(r"[.:/]", argv[0]):
+        command = "batch" if argv[0].endswith(".toml") else "solve"
+        raise ProblemError(f"a command must come first, as in: sparsevi {command} {argv[0]}")
+    raise unknown("command", argv[0], COMMANDS)
 
 
 def _attach_negative_numbers(argv: list[str]) -> list[str]:

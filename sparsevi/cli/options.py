@@ -2,9 +2,16 @@
 
 import argparse
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .._errors import ProblemError
+
+_PROBLEM_HELP = (
+    "a problem (.npz, .mat, .nl), a matrix that needs --q (.mtx, .csv, .txt, .npy), "
+    "or an entry of 'sparsevi gallery' such as obstacle:side=1000"
+)
 
 
 def positive_integer(text: str) -> int:
@@ -45,7 +52,7 @@ def _number(text: str) -> float:
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
     """One problem, with the vectors that complete or change it, and a point."""
-    parser.add_argument("problem", metavar="PROBLEM", help="a file, or a gallery entry such as obstacle:side=1000")
+    parser.add_argument("problem", metavar="PROBLEM", help=_PROBLEM_HELP)
     group = parser.add_argument_group("data (each replaces what PROBLEM holds)")
     group.add_argument("--q", metavar="FILE|NUMBER", help="the vector q of F(x) = Mx + q")
     group.add_argument("--lb", metavar="FILE|NUMBER", help="lower bounds (0 if PROBLEM has none); -inf for free")
@@ -58,16 +65,25 @@ def load_inputs(args: argparse.Namespace) -> tuple[Any, Any]:
     from .._sources import load_problem
     from ..formats.solutions import read_start
 
-    try:
+    with fitting_in_memory(args.problem):
         problem: Any = load_problem(args.problem, q=args.q, lb=args.lb, ub=args.ub)
         return problem, None if args.x0 is None else read_start(args.x0, problem.n, problem.names)
-    except MemoryError:
-        raise ProblemError(f"{args.problem}: the problem does not fit in memory") from None
+
+
+@contextmanager
+def fitting_in_memory(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, OverflowError, ValueError) as error:
+        # numpy refuses a size beyond its indices with a plain ValueError.
+        if isinstance(error, ValueError) and not str(error).startswith(("array is too big", "Maximum allowed")):
+            raise
+        raise ProblemError(f"{problem}: the problem does not fit in memory") from None
 
 
 def add_solve_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solver")
-    group.add_argument("--method", default="auto", metavar="M", help="a method's name (default: auto)")
+    group.add_argument("--method", default="auto", metavar="M", help="see 'sparsevi methods' (default: auto)")
     group.add_argument("--published", action="store_true", help="use the rules and parameters of the method's paper")
     group.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the method; may be repeated"
@@ -81,7 +97,16 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--threads", type=positive_integer, metavar="N", help="threads for one solve")
 
 
-def method_settings(args: argparse.Namespace) -> dict[str, str]:
+def chosen_method(args: argparse.Namespace) -> Any:
+    from ..methods import configure
+
+    name, settings = args.method or "auto", _method_settings(args)
+    if name == "auto" and (settings or args.published):
+        raise ProblemError(f"{'--set' if settings else '--published'} needs --method; 'sparsevi methods' lists them")
+    return configure(name, published=args.published, **settings)
+
+
+def _method_settings(args: argparse.Namespace) -> dict[str, str]:
     """The ``--set`` options, with the values as typed."""
     settings = {}
     for item in args.set:
@@ -97,10 +122,8 @@ def method_settings(args: argparse.Namespace) -> dict[str, str]:
 
 def solve_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of ``solve`` for the options of ``add_solve_options``."""
-    from ..methods import configure
-
     return {
-        "method": configure(args.method, published=args.published, **method_settings(args)),
+        "method": chosen_method(args),
         "backend": args.backend,
         "tol": args.tol,
         "max_iter": args.max_iter,

@@ -38,9 +38,9 @@ def add_parser(subparsers: Any) -> None:
     group.add_argument("--cpus-per-task", type=positive_integer, metavar="N", help="default: workers × threads, or 1")
     group.add_argument("--mem", metavar="SIZE", help="memory of each task, such as 16G")
     group.add_argument("--time", metavar="TIME", help="time limit of each task, such as 8:00:00")
-    group.add_argument("--partition", metavar="NAME")
-    group.add_argument("--account", metavar="NAME")
-    group.add_argument("--job-name", default="sparsevi", metavar="NAME")
+    group.add_argument("--partition", metavar="NAME", help="the queue to submit to")
+    group.add_argument("--account", metavar="NAME", help="the account to charge")
+    group.add_argument("--job-name", default="sparsevi", metavar="NAME", help="default: sparsevi")
     group.add_argument(
         "--directive", action="append", default=[], metavar="NAME[=VALUE]", help="any other sbatch option: qos=long"
     )

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import argparse
 import json
-from contextlib import ExitStack, redirect_stderr
-from io import StringIO
 from typing import TYPE_CHECKING
 
 from .options import add_problem_options, add_solve_options, load_inputs, solve_options
+from .ranks import run_on_ranks
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -22,6 +21,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         "solve",
         help="solve one problem",
         description="Solve one problem. Exit codes: 0 solved, 1 not solved, 2 bad input.",
+        epilog="Example: sparsevi solve M.mtx --q q.csv --out x.csv",
     )
     add_problem_options(parser)
     add_solve_options(parser)
@@ -36,28 +36,24 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.backend == "mumps":
-        from sparsevi_backends._mumps_ranks import run_on_root
-
-        return run_on_root(lambda: _solve(args))
-    return _solve(args)
+    return run_on_ranks(lambda: _solve(args), args.backend, args.threads)
 
 
 def _solve(args: argparse.Namespace) -> int:
     from sparsevi_backends._registry import get_backend
 
+    from .._progress import is_watched, progress_for
     from ..formats.solutions import write_solution
     from ..solve import solve
+    from .compiling import announcing_compilation
 
     # Whatever can be refused without the problem is refused before a large file is read.
     _check_outputs(args)
     options = solve_options(args)
     if args.backend != "auto":
         get_backend(args.backend)
-    problem, x0 = load_inputs(args)
-    with ExitStack() as stack:
-        if args.quiet:
-            stack.enter_context(redirect_stderr(StringIO()))
+    with progress_for("nobody" if args.quiet else "logs too"), announcing_compilation(is_watched() and not args.quiet):
+        problem, x0 = load_inputs(args)
         result = solve(problem, x0, verbose=args.verbose, **options)
     # Files come first, so that a closed pipe cannot lose them; and a full disk must not lose the summary.
     try:
