@@ -2,26 +2,30 @@
 
 A plan lists stages, cheapest first. Each runs until it solves the problem, stalls or spends its budget, and the next
 notes in the history why it took over. Budgets count iterations and not seconds, so a run can be repeated exactly.
+After the plan come a search for a proof of infeasibility, and the fallbacks of ``_fallbacks.py``.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ._fallbacks import persevere
 from ._types import Vector
-from .methods import InteriorPoint, Lemke, Method, Multilevel, Newton
+from .methods import InteriorPoint, Lemke, Method, Multilevel, Newton, ProjectionContraction
 from .methods._base import Steps
 from .methods._infeasibility import certify
 from .methods._run import Run
 from .result import Status
 from .systems.dominance import Dominance, classify
 
-# Up to this size one pivoting path costs less than setting up any other method.
-TINY = 60
-# Up to this size pivoting is affordable as a last resort.
-SMALL = 1500
-WARM_STEPS = 8
+TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
+SMALL = 1500  # up to this size pivoting is affordable as a second opinion
+FEW = 2000  # a nonlinear problem of this size gains nothing from a hierarchy
+WARM_STEPS = 10
 NEWTON_STEPS = 100
+# Pivots for each unknown, and to spare, on a first path. A longer one is better left to the interior-point method.
+QUICK_PIVOTS, SPARE_PIVOTS = 5, 50
 
 
 @dataclass(frozen=True)
@@ -32,35 +36,52 @@ class Stage:
 
 
 def steps(run: Run, start: Vector | None) -> Steps:
+    box = run.problem.box
+    if box is None or box.matrix_free:
+        return (yield from run.stage(ProjectionContraction(), start, "only projections and products are known"))
     failure = ""
-    for stage in _linear_plan(run) if run.box.affine else _nonlinear_plan(run, start):
+    for stage in _linear_plan(run) if box.affine else _nonlinear_plan(run, start):
         ending = yield from run.stage(stage.method, start, failure + stage.why, stage.budget)
-        if ending.status == Status.INFEASIBLE:
+        # No other method does better against rounding, though pivoting may find a solution with less of it.
+        if ending.status == Status.INFEASIBLE or (ending.status == Status.INACCURATE and not _may_pivot(run, SMALL)):
             return ending
         failure = f"{ending.reason}; "
-    if proof := certify(run):
-        return proof
-    return (yield from persevere(run, start))
+    return certify(run) or (yield from persevere(run, start))
 
 
 def _linear_plan(run: Run) -> Iterator[Stage]:
     box = run.box
-    may_pivot = box.sparse_affine is not None and not run.algebra.named
-    if may_pivot and box.n <= TINY:
-        yield Stage(Lemke(retries=0), "a tiny LCP")
+    if _may_pivot(run, TINY):
+        yield Stage(Lemke(retries=0, max_pivots=SPARE_PIVOTS + QUICK_PIVOTS * box.n), "a tiny LCP")
     elif box.sparse_affine and _suits_multilevel(run, box.sparse_affine[0]):
         yield Stage(Multilevel(), "M is diagonally dominant, or nearly")
     elif run.warm:
-        yield Stage(Newton(), "a warm start", WARM_STEPS)
+        yield Stage(Newton(patience=3), "a warm start", WARM_STEPS)
     yield Stage(InteriorPoint(), "M may be singular or degenerate")
-    if may_pivot and box.n <= SMALL:
+    if _may_pivot(run, SMALL):
         yield Stage(Lemke(), "M may not be monotone")
     yield Stage(Newton(), "M may not be monotone", NEWTON_STEPS)
 
 
 def _nonlinear_plan(run: Run, start: Vector | None) -> Iterator[Stage]:
-    yield Stage(Newton(), "a nonlinear map", NEWTON_STEPS)
-    yield Stage(InteriorPoint(), "the start may be too far for Newton's method")
+    box = run.box
+    newton = Stage(Newton(), "a nonlinear map", NEWTON_STEPS)
+    interior = Stage(InteriorPoint(), "Newton's method may be too far from the active set")
+    if box.n > FEW:
+        z = box.clip(box.extend(start))
+        F = box.F(z)
+        J = box.jacobian(z, F) if np.isfinite(F).all() else None
+        if _suits_multilevel(run, J):
+            yield Stage(Multilevel(), "the Jacobian is diagonally dominant, or nearly")
+        elif not run.warm:
+            yield from (Stage(InteriorPoint(), "a large nonlinear map, whose active set is unknown"), newton)
+            return
+    yield from (newton, interior)
+
+
+def _may_pivot(run: Run, largest: int) -> bool:
+    """Pivoting uses no backend, so it gives way to one that the user named."""
+    return run.box.n <= largest and run.box.sparse_affine is not None and not run.algebra.named
 
 
 def _suits_multilevel(run: Run, J: object) -> bool:

@@ -47,7 +47,8 @@ class LinearRules(PredictorCorrector):
         if predictor is None:
             return None
         gap = point.gap
-        sigma = min(1.0, self._moved(predictor, self._lengths(predictor, 1.0)).gap / gap) ** 3 if gap > 0 else 0.0
+        predicted = max(self._moved(predictor, self._lengths(predictor, 1.0)).gap, 0.0)
+        sigma = min(1.0, predicted / gap) ** 3 if gap > 0 else 0.0
         target = sigma * self.mu
         fraction = min(max(1.0 - sigma ** (1 / 3), LEAST_FRACTION), LARGEST_FRACTION)
         direction, right = self.correct(defect, predictor, target)
