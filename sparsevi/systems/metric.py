@@ -18,6 +18,8 @@ from .newton import RUIZ_PASSES
 
 # Where the right side is zero or nearly so, the bounds give x its size: about this share of their width.
 WIDTH_SHARE = 0.1
+# A nearly empty column would make its F seem huge, and with it the whole start. F may be this many times the usual.
+OUTLIER, USUAL = 3.0, 0.9
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,9 @@ def measure(box: BoxProblem, J: Matrix, signs: Vector | None, x: Vector, F: Vect
     a = ruiz(S.indptr, S.indices, entries, RUIZ_PASSES) ** -2
     primal = np.arange(box.n) < box.n_primal if signs is None or box.n_primal < box.n else _primal(box, S, signs)
     if not (movable & primal).any() or not (movable & ~primal).any():
-        return Metric(a, np.ones(box.n, np.bool_), False)
+        return Metric(_tamed(a, box, x, F, movable), np.ones(box.n, np.bool_), False)
     within_block = (np.repeat(primal, np.diff(S.indptr)) == primal[S.indices]) & (entries != 0.0)
+    a = _tamed(_tamed(a, box, x, F, movable & primal), box, x, F, movable & ~primal)
     root = np.sqrt(a)
     forces, widths = F / root, (box.ub - box.lb) * root
     sides = movable & primal, movable & ~primal
@@ -52,6 +55,15 @@ def _primal(box: BoxProblem, S: sp.csr_array, signs: Vector) -> Mask:
     evidence = (S.diagonal() != 0) | (np.isfinite(box.lb) & (box.lb != 0)) | (np.isfinite(box.ub) & (box.ub != 0))
     _, piece = connected_components(S, connection="strong")
     return (signs > 0) == (np.bincount(piece, signs * evidence)[piece] >= 0)
+
+
+def _tamed(a: Vector, box: BoxProblem, x: Vector, F: Vector, side: Mask) -> Vector:
+    """Raise the weights of the few unknowns that F presses onto a bound far harder than any other."""
+    forces = (np.abs(F) / np.sqrt(a))[side & (F != 0.0)]
+    if not forces.size:
+        return a
+    pressed = side & (x == np.where(F > 0, box.lb, box.ub))
+    return np.where(pressed, np.maximum(a, (F / (OUTLIER * np.quantile(forces, USUAL))) ** 2), a)
 
 
 def _size(widths: Vector, forces: Vector) -> float:
