@@ -70,4 +70,8 @@ def _with_numbers(values: Any) -> Any:
     def convert(value: Any) -> Any:
         return number if isinstance(value, str) and (number := plain_number(value)) is not None else value
 
-    return list(map(convert, values)) if isinstance(values, list) and str in set(map(type, values)) else convert(values)
+    def in_row(row: Any) -> Any:
+        return list(map(convert, row)) if isinstance(row, list) and str in set(map(type, row)) else convert(row)
+
+    is_matrix = isinstance(values, list) and len(values) > 0 and isinstance(values[0], list)
+    return list(map(in_row, values)) if is_matrix else in_row(values)

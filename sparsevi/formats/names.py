@@ -28,7 +28,7 @@ def in_order(values: Vector, labels: Names, names: Names) -> tuple[Vector, Names
     if labels is None or (names is not None and list(labels) == list(names)):
         return values, names
     if names is not None:
-        keys, wanted = _trimmed(labels), _trimmed(names)
+        keys, wanted = trimmed(labels), trimmed(names)
         if keys == wanted:
             return values, names
         if not set(keys).isdisjoint(wanted):
@@ -52,7 +52,7 @@ def are_row_numbers(labels: Sequence[str]) -> bool:
     return False
 
 
-def _trimmed(names: Sequence[str]) -> list[str]:
+def trimmed(names: Sequence[str]) -> list[str]:
     """Spaces, and whether an accent is stored apart from its letter, do not tell names apart."""
     return [unicodedata.normalize("NFC", " ".join(name.split())) for name in names]
 

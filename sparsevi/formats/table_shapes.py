@@ -8,12 +8,12 @@ import numpy as np
 from .._errors import ProblemError
 from .._types import Vector
 from .delimiters import SPACES
-from .names import Names, are_row_numbers
+from .names import Names, are_row_numbers, trimmed
 from .tables import VALUE_TITLES, VECTOR_TITLES, Table, counts_up, split_table
 
 
 def matrix_from_text(text: str) -> tuple[np.ndarray, Names]:
-    table = split_table(text)
+    table = split_table(text).without_remarks()
     matrix = table.numbers()
     rows, columns = matrix.shape
     if table.header and not table.labels and columns == rows + 1 and counts_up(matrix[:, 0].tolist()):
@@ -25,10 +25,21 @@ def matrix_from_text(text: str) -> tuple[np.ndarray, Names]:
     names = table.labels or header
     if names is None or len(set(names)) < rows:
         return matrix, None
-    if header and header != names and sorted(header) == sorted(names):
-        column = {name: j for j, name in enumerate(header)}
-        matrix = matrix[:, [column[name] for name in names]]
+    if header and header != names:
+        matrix = matrix[:, _column_order(trimmed(header), trimmed(names))]
     return matrix, None if are_row_numbers(names) else names
+
+
+def _column_order(header: list[str], names: list[str]) -> list[int]:
+    """Columns follow the rows' names if they have the same. A name that both have must never be out of place."""
+    column = {name: j for j, name in enumerate(header)}
+    if column.keys() == set(names):
+        return [column[name] for name in names]
+    for i, name in enumerate(names):
+        if column.get(name, i) != i and not are_row_numbers(names):
+            absent = next(name for name in names if name not in column)
+            raise ProblemError(f"{name!r} is row {i + 1} but column {column[name] + 1}, and no column is {absent!r}")
+    return list(range(len(names)))
 
 
 def vector_from_text(text: str, what: str, n: int) -> tuple[Vector, Names]:

@@ -5,7 +5,7 @@ Lines above the numbers are set aside freely. That hides no mistake, because the
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -53,9 +53,18 @@ class Table:
 
         return parse_cells(block.ravel().tolist(), place, self.delimiter == ";").reshape(block.shape)
 
+    def without_remarks(self) -> "Table":
+        """Drop the last columns of a table that is wider than tall, while they are titled and hold no number."""
+        rows, width = self.cells.shape
+        if not self.header or self.cells.dtype != object:
+            return self
+        while width > rows and not any(map(looks_like_number, self.cells[:, width - 1])):
+            width -= 1
+        return replace(self, cells=self.cells[:, :width], columns=self.columns[:width], header=self.header[:width])
+
     def set_aside(self) -> str:
         """For a complaint about the size: a mistyped first row looks like a title."""
-        if self.title is None:
+        if self.title is None or self.title[1].strip().lower() in VALUE_TITLES:
             return ""
         return f" (line {self.title[0]}, {self.title[1].strip()[:40]!r}, was taken as a heading: it is not all numbers)"
 

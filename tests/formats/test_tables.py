@@ -61,6 +61,9 @@ MATRICES = {
     "R": '"V1" "V2" "V3"\n"1" 4.5 -1 0\n"2" -2 4 -1.25\n"3" 0 -1 3\n',
     "names": "a,4.5,-1,0\nb,-2,4,-1.25\nc,0,-1,3\n",
     "columns in another order": ",c,a,b\na,0,4.5,-1\nb,-1.25,-2,4\nc,3,0,-1\n",
+    "accents stored two ways": ",c,\u00e4,b\na\u0308,0,4.5,-1\nb,-1.25,-2,4\nc,3,0,-1\n",
+    "a column of remarks": "name,a,b,c,note\na,4.5,-1,0,checked\nb,-2,4,-1.25,\nc,0,-1,3,from last year\n",
+    "json with numbers as text": str([list(map(str, row)) for row in M]).replace("'", '"'),
     "names last": "c,b,a,name\n0,-1,4.5,a\n-1.25,4,-2,b\n3,-1,0,c\n",
     "code fence": f"```csv\n{CLEAN}```\n",
     "full-width digits": CLEAN.replace("4.5", "４．５"),
@@ -178,6 +181,8 @@ def test_doubtful_vectors_are_refused(tmp_path, text, complaint):
         ("1,2,3\n4,1+2j,6\n6,7,8\n", "line 2, column 2"),
         ('1,2,3\n4,"5,6\n6,7,8\n', "line 2"),
         ("1,2,3\n4,5,6\n", "square"),
+        (",a,b,c\na,1,2,3\nb,4,5,6\n", "square"),
+        (",c,a,B\na,0,4.5,-1\nb,-1.25,-2,4\nc,3,0,-1\n", "'a' is row 1 but column 2, and no column is 'b'"),
         ("0,1,2\n" + CLEAN, "first row numbers the columns"),
     ],
 )
