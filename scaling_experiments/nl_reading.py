@@ -66,10 +66,13 @@ def reading_times(path, cache):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small model, to see that the script runs")
-    side = QUICK_SIDE if parser.parse_args().quick else SIDE
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), help="a folder for scratch files")
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    side = QUICK_SIDE if args.quick else SIDE
     import sparsevi as sv
 
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(dir=args.out) as folder:
         path, cache = Path(folder, "model.nl"), Path(folder, "cache")
         writing = write(side, path)
         print(f"{side**2:,} pairs, {path.stat().st_size / 1e6:.1f} MB\n")

@@ -1,0 +1,60 @@
+"""What a batch costs for each job, beyond the solve itself.
+
+1,000 LCPs of 10 unknowns, each in its own file, go through ``sparsevi batch`` with one worker. The overhead is the
+command's whole time, less the seconds of the solves in its table, over the number of jobs. So it includes starting
+Python and the worker, loading kernels, reading and digesting each file, and writing each record and solution to disk.
+"""
+
+import argparse
+import csv
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import sparsevi as sv
+
+JOBS, QUICK_JOBS = 1000, 50
+UNKNOWNS = 10
+
+
+def write_problems(folder, count):
+    rng = np.random.default_rng(0)
+    for k in range(count):
+        A = rng.normal(size=(UNKNOWNS, UNKNOWNS))
+        sv.write(sv.LCP(A @ A.T + np.eye(UNKNOWNS), rng.normal(size=UNKNOWNS)), folder / f"{k:04}.npz")
+
+
+def batch(folder, pattern, out):
+    """The seconds of the whole command, and of the solves in its table. It fails unless every job is solved."""
+    command = [sys.executable, "-m", "sparsevi", "batch", pattern, "--out", out, "--workers", "1", "--threads", "1"]
+    began = time.perf_counter()
+    subprocess.run([*command, "--quiet"], cwd=folder, stdout=subprocess.DEVNULL, check=True)
+    seconds = time.perf_counter() - began
+    with (folder / out / "results.csv").open(newline="") as table:
+        return seconds, sum(float(row["seconds"]) for row in csv.DictReader(table))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="few jobs, to see that the script runs")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), help="a folder on the disk to measure")
+    args = parser.parse_args()
+    jobs = QUICK_JOBS if args.quick else JOBS
+    args.out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=args.out) as name:
+        folder = Path(name).absolute()
+        write_problems(folder, jobs)
+        batch(folder, "000*.npz", "compiling")
+        first, solving = batch(folder, "*.npz", "out")
+        again, _ = batch(folder, "*.npz", "out")
+    print(f"| {jobs:,} jobs, one worker | Seconds | Solving | Overhead per job, ms |\n|---|---|---|---|")
+    print(f"| first run | {first:.2f} | {solving:.2f} | {1e3 * (first - solving) / jobs:.1f} |")
+    print(f"| again, with nothing to do | {again:.2f} | 0 | {1e3 * again / jobs:.1f} |")
+
+
+if __name__ == "__main__":
+    main()
