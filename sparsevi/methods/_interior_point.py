@@ -142,6 +142,7 @@ def _measures(rules: Rules) -> tuple[float, float, float]:
     objective = 1.0 + abs(float(x @ (rules.F - rules.J @ (point.x - x))))
     if primal.all():
         objective += abs(float(x @ (rules.J @ x)))
+    rules.objective = objective
     hidden = float(np.abs(point.x) @ np.abs(defect.dual) + point.u @ np.abs(defect.primal))
     infeasibility = max(np.abs(defect.dual).max(), np.abs(defect.primal).max(initial=0.0))
     return float(infeasibility), point.gap / objective, (point.gap + hidden) / objective

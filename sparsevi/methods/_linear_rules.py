@@ -18,6 +18,7 @@ from ._predictor_corrector import PredictorCorrector
 
 FIRST_RHO, LEAST_RHO, LARGEST_RHO = 1e-9, 1e-18, 1e-6
 POOR_SOLVE = 1e-3
+NEGLIGIBLE_DRAG = 0.1  # of the relative gap that is asked for
 LEFT_SHARE = 0.1  # of the defect in F, that the proximal term may leave after a full step
 MOST_CORRECTORS = 2
 LONG_STEP = 0.9  # needs no corrector
@@ -36,7 +37,7 @@ class LinearRules(PredictorCorrector):
             self.metric = measure(self.box, self.J, self.system.signs(self.J), x, F)
         self.a = self.metric.a
         self._primal_pair = self.metric.primal[self.barrier.index]
-        self._rho = np.full(2, FIRST_RHO)
+        self._rho, self._least_rho = np.full(2, FIRST_RHO), LEAST_RHO
         self.point = shifted_start(self.barrier, self.system, self.metric, self.J, x, F, self.width)
         self.F = self.box.F(self.point.x)
         return bool(np.isfinite(self.F).all())
@@ -79,6 +80,10 @@ class LinearRules(PredictorCorrector):
             self._rho = np.minimum(np.maximum(100.0 * self._rho, FIRST_RHO / 1000), LARGEST_RHO)
 
     def _adapt_rho(self, dx: Vector, gap: float, defect: Vector) -> None:
+        if self.system.shift > 0.0:  # the factorisation broke down at this ρ, so it is not tried again
+            self._least_rho = min(10.0 * self._rho.min(), LARGEST_RHO)
+            self._rho = np.maximum(self._rho, self._least_rho)
+            return
         if self.error > POOR_SOLVE:
             self._rho = np.minimum(10.0 * self._rho, LARGEST_RHO)
             return
@@ -87,8 +92,9 @@ class LinearRules(PredictorCorrector):
         drag = np.bincount(~primal, np.abs(self.point.x) * left, 2)
         enough = max(LEFT_SHARE * np.abs(defect).max(), self.run.tol)
         hinders = [left.max(where=side, initial=0.0) > enough for side in (primal, ~primal)]
+        gap = max(gap, NEGLIGIBLE_DRAG * self.run.tol * self.objective)
         cut = np.where(drag > 10.0 * gap, 100.0, np.where((drag > gap) | hinders, 10.0, 1.0))
-        self._rho = np.maximum(self._rho / cut, LEAST_RHO)
+        self._rho = np.maximum(self._rho / cut, self._least_rho)
 
     def _lengthen(
         self, direction: Point, right: Equations, target: float, fraction: float

@@ -34,6 +34,7 @@ class PredictorCorrector(ABC):
         self.system = run.system()
         self.dx = np.zeros(box.n)
         self.a: Vector | None = None  # the metric's weights
+        self.objective = 1.0  # what the gap is relative to
         self.width = 1.0  # multiplies the distance of the next start from the bounds
 
     @abstractmethod

@@ -90,6 +90,11 @@ class NewtonSystem:
         self._load(sparse_part(J))
         return self._signs
 
+    @property
+    def shift(self) -> float:
+        """What the latest factorisation added to the scaled diagonal, by request or after a breakdown."""
+        return self._solver.shift if self._solver else 0.0
+
     def escalate(self) -> bool:
         """Ask for a slower factorisation that pivots, from now on. False if there is none."""
         return self._solver is not None and self._solver.escalate()
