@@ -7,6 +7,7 @@ Python and the worker, loading kernels, reading and digesting each file, and wri
 
 import argparse
 import csv
+import os
 import subprocess
 import sys
 import tempfile
@@ -28,14 +29,19 @@ def write_problems(folder, count):
         sv.write(sv.LCP(A @ A.T + np.eye(UNKNOWNS), rng.normal(size=UNKNOWNS)), folder / f"{k:04}.npz")
 
 
+def children_cpu():
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def batch(folder, pattern, out):
-    """The seconds of the whole command, and of the solves in its table. It fails unless every job is solved."""
+    """The command's seconds, its CPU seconds, and the seconds of its solves. It fails unless every job is solved."""
     command = [sys.executable, "-m", "sparsevi", "batch", pattern, "--out", out, "--workers", "1", "--threads", "1"]
-    began = time.perf_counter()
+    began, used = time.perf_counter(), children_cpu()
     subprocess.run([*command, "--quiet"], cwd=folder, stdout=subprocess.DEVNULL, check=True)
     seconds = time.perf_counter() - began
     with (folder / out / "results.csv").open(newline="") as table:
-        return seconds, sum(float(row["seconds"]) for row in csv.DictReader(table))
+        return seconds, children_cpu() - used, sum(float(row["seconds"]) for row in csv.DictReader(table))
 
 
 def main():
@@ -49,11 +55,13 @@ def main():
         folder = Path(name).absolute()
         write_problems(folder, jobs)
         batch(folder, "000*.npz", "compiling")
-        first, solving = batch(folder, "*.npz", "out")
-        again, _ = batch(folder, "*.npz", "out")
-    print(f"| {jobs:,} jobs, one worker | Seconds | Solving | Overhead per job, ms |\n|---|---|---|---|")
-    print(f"| first run | {first:.2f} | {solving:.2f} | {1e3 * (first - solving) / jobs:.1f} |")
-    print(f"| again, with nothing to do | {again:.2f} | 0 | {1e3 * again / jobs:.1f} |")
+        first = batch(folder, "*.npz", "out")
+        again = (*batch(folder, "*.npz", "out")[:2], 0.0)
+    print(
+        f"| {jobs:,} jobs, one worker | Seconds | CPU seconds | Solving | Overhead per job, ms |\n" + "|---" * 5 + "|"
+    )
+    for title, (seconds, cpu, solving) in {"first run": first, "again, with nothing to do": again}.items():
+        print(f"| {title} | {seconds:.2f} | {cpu:.2f} | {solving:.2f} | {1e3 * (seconds - solving) / jobs:.1f} |")
 
 
 if __name__ == "__main__":

@@ -105,11 +105,11 @@ def _timed_solve(task: "Task", problem: "Problem", x0: Any, threads: int) -> tup
 
 
 def _store(result: "Result", folder: Folder, name: str) -> Outcome:
-    from ..formats import write_solution
+    from ..formats.solutions import write_solution_npz
 
     try:
-        with folder.placing(name) as path:
-            write_solution(result, path)
+        with folder.placing(name) as stream:
+            write_solution_npz(stream, result)
     except OSError as error:
         return {"unwritable": [error.errno, error.strerror or str(error)]}
     return {"solution": name}

@@ -11,14 +11,12 @@ import json
 import os
 import platform
 import re
-import shutil
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import psutil
 
@@ -71,19 +69,13 @@ class Folder:
         if not self.is_batch():
             self.write(MARKER, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
 
-    @contextmanager
-    def placing(self, name: str) -> Iterator[Path]:
-        """Yield a path to write, then move the file to ``name``. A kill leaves pieces in partial/ and nowhere else."""
-        target = self.path / name
-        scratch = Path(tempfile.mkdtemp(prefix=f"{platform.node()}@{os.getpid()}@", dir=self.path / "partial"))
-        try:
-            yield scratch / target.name
-            (scratch / target.name).replace(target)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+    def placing(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        """Open a file that becomes ``name`` when it is whole. A kill leaves pieces in partial/ and nowhere else."""
+        draft = self.path / "partial" / f"{platform.node()}@{os.getpid()}@{os.urandom(6).hex()}"
+        return atomic_write(self.path / name, draft=draft)
 
     def write(self, name: str, text: str) -> None:
-        with self.placing(name) as path, atomic_write(path) as file:
+        with self.placing(name) as file:
             file.write(text.encode(errors="backslashreplace"))
 
     def sweep(self) -> None:
@@ -93,7 +85,7 @@ class Folder:
             with suppress(OSError):  # its owner has just finished with it
                 old = time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS
                 if owner and (old or (owner[1] == platform.node() and not _alive(int(owner[2])))):
-                    shutil.rmtree(scratch)
+                    scratch.unlink()
 
     def save(self, record: Record) -> None:
         self.write(f"records/{record['name']}.json", json.dumps(record, indent=1, allow_nan=False) + "\n")

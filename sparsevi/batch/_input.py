@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from .._types import Vector
     from ..problems import Problem
+    from ..result import Result
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,11 @@ class Input:
     def _digest_now(self) -> str:
         return _fingerprint.of_value([_fingerprint.of_file(path) for path in self.files])
 
-    def load(self) -> tuple[Problem, Vector | None]:
+    def load(self) -> tuple[Problem, Vector | Result | None]:
         """The problem and its start."""
         from .._sources import load_problem
         from ..formats.problem_files import replace_vectors
-        from ..formats.vectors import load_vector
+        from ..formats.solutions import read_start
         from ..problems import Problem
 
         problem: Any
@@ -68,4 +69,4 @@ class Input:
             raise ProblemError(f"{self.label} gave a {type(built).__name__}, not an LCP, MCP, VI or QP")
         if "x0" not in self.vectors:
             return problem, None
-        return problem, load_vector(self.vectors["x0"], "x", problem.n, getattr(problem, "names", None))[0]
+        return problem, read_start(str(self.vectors["x0"]), problem.n, problem.names)

@@ -5,15 +5,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .problem_files import read, write
-    from .solutions import write_solution
 
-__all__ = ["read", "write", "write_solution"]
-
-# Loaded on first use, so that a process that only writes tables does not pay for scipy.
-_HOMES = {"read": ".problem_files", "write": ".problem_files", "write_solution": ".solutions"}
+__all__ = ["read", "write"]
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    """Load on first use, so that a process that only writes tables does not pay for scipy."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    return getattr(import_module(".problem_files", __name__), name)

@@ -14,11 +14,14 @@ FilePath = str | os.PathLike[str]
 
 
 @contextmanager
-def atomic_write(path: FilePath, mode: str = "wb") -> Iterator[IO[Any]]:
-    """Open a file that takes the place of ``path`` only if the block ends well. Text is UTF-8, newlines as given."""
+def atomic_write(path: FilePath, mode: str = "wb", draft: Path | None = None) -> Iterator[IO[Any]]:
+    """Open a file that takes the place of ``path`` only if the block ends well. Text is UTF-8, newlines as given.
+
+    Until then it is called ``draft``, a new name on the same file system, or else is hidden beside ``path``.
+    """
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
     target = Path(os.path.realpath(path))  # write through a link, not over it
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    draft = draft or target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
     try:
         if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
             with target.open(mode, **text) as stream:

@@ -11,6 +11,8 @@ from .._errors import ProblemError
 MAX_UNKNOWNS = 2**31 - 1
 # No solve holds fewer than eight vectors: q, both bounds, x, F, the best point, a step and the row pointers.
 BYTES_PER_UNKNOWN = 64
+# Asking the system for its limits takes longer than reading an array this small.
+SURELY_FITS = 2**16
 
 
 def memory_size() -> int:
@@ -27,7 +29,7 @@ def memory_size() -> int:
 
 
 def require_memory(size: int, what: str) -> None:
-    if size > (limit := memory_size()):
+    if size > SURELY_FITS and size > (limit := memory_size()):
         raise ProblemError(f"{what} would take {size / 1e9:,.1f} GB, and there is {limit / 1e9:,.1f} GB of memory")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._errors import ProblemError
-from .limits import require_memory
+from .limits import SURELY_FITS, require_memory
 from .opening import library_errors
 from .sparse_parts import PARTS, sparse_from_parts
 
@@ -66,7 +66,7 @@ def check_version(version: object) -> None:
 
 def _read_array(stream: IO[bytes], size: int, name: str) -> np.ndarray:
     read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read_header(stream)
+    shape, fortran_order, dtype = read_header(stream)
     if dtype.hasobject:
         raise ProblemError(
             f"{name} holds pickled Python objects, which are never loaded; "
@@ -76,5 +76,7 @@ def _read_array(stream: IO[bytes], size: int, name: str) -> np.ndarray:
     require_memory(claimed, f"{name}, of shape {shape},")
     if claimed != held:
         raise ProblemError(f"truncated or damaged: the header of {name} claims {claimed:,} bytes, and {held:,} follow")
+    if 0 < held <= SURELY_FITS:  # parsing the header again would be most of the work
+        return np.frombuffer(bytearray(stream.read()), dtype).reshape(shape, order="F" if fortran_order else "C")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)

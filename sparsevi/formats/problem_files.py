@@ -9,11 +9,13 @@ import scipy.sparse as sp
 
 from .._errors import ProblemError
 from ..problems import LCP, MCP, QP, Problem
+from ..result import Result
 from .atomic import FilePath, atomic_write, check_output
 from .contents import read_contents
 from .names import Names, as_names
 from .numpy_files import write_npz
 from .opening import blame
+from .solutions import write_solution
 from .table_shapes import matrix_from_text
 from .vectors import VectorSource, as_array, as_vector, load_vector
 
@@ -81,8 +83,13 @@ def replace_vectors(problem: Problem, **sources: VectorSource | None) -> Problem
     return MCP(problem.F, **vectors, jac=problem.jac, sparsity=problem.sparsity, x0=problem.x0, names=names)
 
 
-def write(problem: Problem, path: FilePath) -> None:
-    """Write an LCP as .npz or .mat, or a QP as .mat. An existing file is replaced only by a complete one."""
+def write(problem: Problem | Result, path: FilePath) -> None:
+    """Write an LCP as .npz or .mat, a QP as .mat, or a result as .npz, .csv, .json or .mtx.
+
+    An existing file is replaced only by a complete one.
+    """
+    if isinstance(problem, Result):
+        return write_solution(problem, _as_path(path))
     if not isinstance(problem, LCP | QP):
         raise ProblemError(
             f"problem must be an LCP or a QP to be written, not {type(problem).__name__}: "

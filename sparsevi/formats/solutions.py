@@ -71,7 +71,7 @@ def _outcome(result: Result) -> dict[str, Any]:
     }
 
 
-def _write_npz(stream: IO[bytes], result: Result) -> None:
+def write_solution_npz(stream: IO[bytes], result: Result) -> None:
     vectors = {
         "x": result.x,
         "names": result.names,
@@ -118,5 +118,10 @@ def _write_matrix_market(stream: IO[str], result: Result) -> None:
     stream.writelines(map("{!r}\n".format, result.x.tolist()))
 
 
-_WRITERS: dict[str, Any] = {".npz": _write_npz, ".csv": _write_csv, ".json": _write_json, ".mtx": _write_matrix_market}
+_WRITERS: dict[str, Any] = {
+    ".npz": write_solution_npz,
+    ".csv": _write_csv,
+    ".json": _write_json,
+    ".mtx": _write_matrix_market,
+}
 SOLUTION_SUFFIXES = tuple(_WRITERS)

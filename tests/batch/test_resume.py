@@ -69,6 +69,14 @@ def test_files_are_solved_once_for_each_content_and_setting(capsys):
     assert table("out") == again and len(read("out")) == 7
 
 
+def test_each_job_starts_from_its_own_earlier_solution_with_its_multipliers():
+    problem = sv.QP([[1, 0], [0, 1]], [0, 0], A=[[1, 1]], l=[2], u=[3])
+    sv.write(problem, "qp.mat")
+    sv.write(sv.solve(problem), "qp-start.npz")
+    [row] = run("*.mat", "out", x0="{stem}-start.npz")
+    assert (row["status"], row["iterations"]) == ("solved", 0)
+
+
 def test_a_function_runs_again_when_its_module_or_named_inputs_change(capsys):
     Path("mine.py").write_text("import sparsevi as sv\ndef build(): return sv.LCP([[2.0]], [-1.0])\n")
     Path("prices.csv").write_text("1")

@@ -72,6 +72,13 @@ def test_other_ways_to_store_the_arrays(tmp_path):
     assert_same(sv.read(tmp_path / "dense.npz"), sv.LCP(M, Q))
 
 
+@pytest.mark.parametrize("n", [3, 200])
+def test_a_matrix_stored_by_columns(tmp_path, n):
+    M = np.asfortranarray(np.random.default_rng(0).normal(size=(n, n)).astype(">f8"))
+    np.save(tmp_path / "M.npy", M)
+    assert np.array_equal(sv.read(tmp_path / "M.npy", q=1).M.toarray(), M)
+
+
 def test_given_vectors_complete_and_replace(tmp_path):
     np.save(tmp_path / "q.npy", Q)
     with pytest.raises(sv.ProblemError, match="--q"):

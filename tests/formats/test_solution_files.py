@@ -8,7 +8,6 @@ import pytest
 import scipy.io
 
 import sparsevi as sv
-from sparsevi.formats import write_solution
 from sparsevi.formats.atomic import atomic_write
 from sparsevi.formats.solutions import SOLUTION_SUFFIXES, read_start
 
@@ -27,21 +26,21 @@ def solved():
 def test_every_solution_comes_back_to_the_last_bit(tmp_path, solved, suffix, names):
     n = len(names) if names else 5
     x = np.random.default_rng(0).normal(size=n) * 10.0 ** (30 * np.arange(n) - 200)
-    write_solution(replace(solved, x=x, names=names), tmp_path / f"x{suffix}")
+    sv.write(replace(solved, x=x, names=names), tmp_path / f"x{suffix}")
     start = read_start(tmp_path / f"x{suffix}", n, names)
     assert np.array_equal(getattr(start, "x", start), x)
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".json", ".csv"])
 def test_a_start_follows_the_names(tmp_path, solved, suffix):
-    write_solution(replace(solved, x=np.array([1.0, 2]), names=("a", "=b")), tmp_path / f"x{suffix}")
+    sv.write(replace(solved, x=np.array([1.0, 2]), names=("a", "=b")), tmp_path / f"x{suffix}")
     start = read_start(tmp_path / f"x{suffix}", 2, ("=b", "a"))
     assert getattr(start, "x", start).tolist() == [2, 1]
 
 
 def test_other_programs_read_the_files(tmp_path, solved):
     for suffix in SOLUTION_SUFFIXES:
-        write_solution(replace(solved, names=("=1+1", "b")), tmp_path / f"x{suffix}")
+        sv.write(replace(solved, names=("=1+1", "b")), tmp_path / f"x{suffix}")
     with np.load(tmp_path / "x.npz") as stored:
         assert stored["status"] == "solved" and stored["residual"] <= 1e-8 and stored["format_version"] == 1
         assert np.array_equal(stored["x"], solved.x)
@@ -52,14 +51,14 @@ def test_other_programs_read_the_files(tmp_path, solved):
 
 
 def test_json_is_strict(tmp_path, solved):
-    write_solution(replace(solved, x=np.array([np.nan, 1]), residual=np.inf), tmp_path / "x.json")
+    sv.write(replace(solved, x=np.array([np.nan, 1]), residual=np.inf), tmp_path / "x.json")
     document = json.loads((tmp_path / "x.json").read_text(), parse_constant=pytest.fail)
     assert document["x"] == [None, 1] and document["residual"] is None
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".json"])
 def test_a_solution_is_not_taken_for_a_problem(tmp_path, solved, suffix):
-    write_solution(solved, tmp_path / f"x{suffix}")
+    sv.write(solved, tmp_path / f"x{suffix}")
     with pytest.raises(sv.ProblemError, match="a solution, not a problem"):
         sv.read(tmp_path / f"x{suffix}")
 
