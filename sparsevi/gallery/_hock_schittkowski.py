@@ -45,9 +45,9 @@ class _Program:
         A, b = (rows[:, :-1], rows[:, -1] - rows[:, :-1] @ lb) if len(rows) else (None, None)
         region = Polyhedron(A_ub=A, b_ub=b, lb=np.zeros(n))
         if isinstance(F, Affine):
-            return VI(Affine(F.M, F(lb)), region)
+            return VI(Affine(F.M, F(lb)), region, x0=self.x0 - lb)
         assert jac is not None
-        return VI(lambda x: F(x + lb), region, jac=lambda x: jac(x + lb))
+        return VI(lambda x: F(x + lb), region, jac=lambda x: jac(x + lb), x0=self.x0 - lb)
 
 
 def _hs86() -> _Program:

@@ -28,15 +28,17 @@ CLOSE, FAR = 1e-4, 1e-3
 
 # A prediction goes at most this share of the way to the edge of the domain, or to μ = 0.
 FRACTION = 0.8
-# The scaled length that a correction should have. Four times as much is rejected, as is half a scale in any one entry.
-AIMED_CORRECTION = 0.03
-LARGEST_CORRECTION = 0.5
+# The longest correction that is accepted, in the mean and in any one entry. Steps aim at a quarter of it.
+MEAN_CORRECTION, LARGEST_CORRECTION = 0.12, 0.3
 # A second correction, with the same factors, must be this much shorter than the first, unless both are negligible.
 CONTRACTION = 0.5
-NEGLIGIBLE = 1e-6
+NEGLIGIBLE = 1e-5
 # A sharper turn than this cosine may be a jump to another branch, or hide a reversal.
 LEAST_COSINE = 0.7
+LARGEST_TURN = 0.75  # the same in the max-norm, which sees a turn in a few entries among many
 LONGEST_STEP = 2.0
+# A mean over all entries would hide a fold in a few of them. It is over at most this many times those that move.
+SPREAD = 10.0
 # A change of orientation shows a jump to another branch. If a step this short still has it, two branches do cross.
 CROSSING_STEP = 1e-5
 
@@ -112,20 +114,28 @@ class Tracer:
 
 class ScaledTracer(Tracer):
     orientation = -1.0  # at the start det H_w > 0, and μ falls
+    last: tuple[PathPoint, Vector, float, float] | None = None  # the point, tangent, orientation and step that led here
 
     def orient(self, here: PathPoint, tangent: Vector) -> None:
         super().orient(here, tangent)
         self.scale = np.append(self.homotopy.scale(here), here.mu)
         self.weights = self.scale**-2
-        self.weights[:-1] /= here.w.size
+        squares = self.t[:-1] ** 2 * self.weights[:-1]
+        moving = squares.sum() / squares.max() if squares.any() else np.inf
+        self.weights[:-1] /= min(here.w.size, SPREAD * moving)
         self.t /= self.norm(self.t)
 
     def recover(self, here: PathPoint, rejections: int) -> PathPoint:
-        """When shorter steps do not help, the point itself is off the path: correct it, and renew its tangent."""
+        """When shorter steps do not help, the point itself is off the path: correct it, or go back if that fails."""
         if rejections < 2 or (tangent := self.tangents.factor(here, self.pivot(here))) is None:
             return here
         correction = self.correction(here, tangent)
-        if self.norm(correction) > NEGLIGIBLE:
+        if self.last and not self.excess(correction) <= CONTRACTION ** (2 * rejections - 4):
+            (here, self.t, self.orientation, length), self.last = self.last, None
+            self.orient(here, self.t)
+            self.h = length / 4
+            return here
+        if self.excess(correction) > NEGLIGIBLE:
             here = self.moved(here, correction) or self.moved(here, correction / 4) or here
         self.orient(here, tangent)
         if self.tangents.orientation(self.t) == -self.orientation:
@@ -140,17 +150,25 @@ class ScaledTracer(Tracer):
         if predicted is None or (tangent := self.tangents.factor(predicted, self.pivot(here))) is None:
             return None
         first = self.correction(predicted, tangent)
-        excess = max(self.norm(first) / (4 * AIMED_CORRECTION), np.abs(first / self.scale).max() / LARGEST_CORRECTION)
+        excess = self.excess(first)
         cosine = np.divide(self.dot(tangent, self.t), self.norm(tangent))
         if not (excess <= 1.0 and abs(cosine) >= LEAST_COSINE) or (point := self.moved(predicted, first)) is None:
+            return None
+        before, after = self.t / self.scale, tangent / (self.scale * math.copysign(self.norm(tangent), cosine))
+        if np.abs(after - before).max() > LARGEST_TURN * np.abs(before).max():
             return None
         crossed = self.tangents.orientation(tangent) * cosine * self.orientation < 0.0
         if crossed and length > CROSSING_STEP:
             return None
         second = self.correction(point, tangent)
-        if not self.norm(second) <= max(CONTRACTION * self.norm(first), NEGLIGIBLE):
+        if not self.excess(second) <= max(CONTRACTION * excess, NEGLIGIBLE):
             return None
+        self.last = here, self.t, self.orientation, length
         self.orientation *= -1.0 if crossed else 1.0
         # The predictor's error grows with the square of the step.
         self.h = min(length / math.sqrt(max(4 * excess, 0.1)), LONGEST_STEP)
         return self.moved(point, second) or point, tangent, length
+
+    def excess(self, correction: Vector) -> float:
+        """A correction's length, as a multiple of the longest that is accepted."""
+        return max(self.norm(correction) / MEAN_CORRECTION, np.abs(correction / self.scale).max() / LARGEST_CORRECTION)

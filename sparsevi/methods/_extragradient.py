@@ -17,7 +17,7 @@ SECANT_SHARE = 0.7
 class Extragradient(ProjectionMethod):
     """Korpelevich's method, for monotone maps with a Lipschitz constant L.
 
-    step: the fixed β, below 1/L. None learns L on the way: β falls whenever F proves steeper, and never rises.
+    step: the fixed β, below 1/L. None takes for L the steepest slope of F that the run has met.
     safeguards: False ends when F'(x - P(x - F)) <= stop, which is n·1e-14 if None.
     """
 
@@ -30,12 +30,13 @@ class Extragradient(ProjectionMethod):
 
     def _updates(self, walk: Walk, run: Run) -> Iterator[tuple[float, int]]:
         beta = self.step or SECANT_SHARE * walk.first_step()
-        limit = math.inf if self.step else math.sqrt(ETA)
+        limit, least_secant = math.inf if self.step else math.sqrt(ETA), math.inf
         while trial := walk.search(beta, 0.5, lambda trial: trial.beta <= limit * trial.secant):
             if trial.moved == 0.0 or not walk.update(walk.f_bar, trial.beta):
                 return
             yield trial.beta, trial.reductions
-            beta = self.step or min(trial.beta, SECANT_SHARE * trial.secant)
+            least_secant = min(least_secant, trial.secant)
+            beta = self.step or min(GROWTH * trial.beta, SECANT_SHARE * least_secant)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,17 +23,19 @@ LAST_SEARCH_MU = 1e-30
 
 
 def inside_bounds(run: Run, start: Vector | None, safeguards: bool) -> tuple[Vector, Units] | None:
-    """A point off every bound at which F is finite, and the units. The papers' rules keep a start that is inside."""
+    """A point off every bound at which F is finite, and the units there."""
     box = run.box
     if (begun := finite_start(box, start)) is None:
         return None
     z, units = begun[0], Units.at(run, *begun) if safeguards else Units.ones(box.n)
+    # A user's start may choose among solutions. An earlier result, though, is within rounding of its bounds.
+    chosen = start is not None and not run.warm and not (safeguards and box.affine)
     for margin in MARGINS:
         # Far from 0 a small room would be rounded away.
         room = np.minimum(np.maximum(2 * margin * units.length, 1e-8 * np.abs(z)), margin * (box.ub - box.lb))
         inside = np.clip(z, box.lb + room, box.ub - room)
-        if not (safeguards and box.affine):  # where F is nonlinear, the start chooses the solution
-            inside = np.where((box.lb < z) & (z < box.ub) & (run.warm is False), z, inside)
+        if chosen:
+            inside = np.where((box.lb < z) & (z < box.ub), z, inside)
         inside = box.clip(inside)
         if np.isfinite(box.F(inside)).all():
             return inside, units

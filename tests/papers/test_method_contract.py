@@ -1,0 +1,164 @@
+"""What every method promises, whatever its idea."""
+
+import dataclasses
+import pickle
+import re
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+import sparsevi as sv
+from sparsevi.methods import NAMES, CombinedHomotopy, configure
+from support import assert_solves, box_residual, mixed_bounds
+
+N = 30
+METHODS = {name: configure(name) for name in NAMES} | {"euler-newton": CombinedHomotopy(tracer="euler-newton")}
+PUBLISHED = [name for name in NAMES if hasattr(METHODS[name], "published")]
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return METHODS[request.param]
+
+
+def data(seed=0):
+    """An unsymmetric, diagonally dominant M, which every method takes, with q and bounds of every kind."""
+    rng = np.random.default_rng(seed)
+    M = sp.diags_array([-rng.random(N - 1), 2.5 + rng.random(N), -rng.random(N - 1)], offsets=[-1, 0, 1], format="csr")
+    return M, 3 * rng.normal(size=N), *mixed_bounds(rng, N)
+
+
+def solve_or_follow_advice(problem, method, **options):
+    """Solve. A method may refuse instead, if it names another, which must then do the job."""
+    try:
+        result = sv.solve(problem, method=method, **options)
+        refusal = result.message
+        if result.iterations or not refusal.startswith("it needs"):  # some needs show only once F has been called
+            return result
+    except sv.ProblemError as error:
+        refusal = str(error)
+        assert "cannot take this problem" in refusal
+    named = [name for name in re.findall(r"'([a-z-]+)'", refusal) if name in NAMES and name != method.name]
+    assert named, refusal
+    return sv.solve(problem, method=named[0], **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_solves_with_every_kind_of_bound_and_leaves_the_data_alone(method, seed):
+    problem, x0 = sv.LCP(*data(seed)), np.full(N, 7.0)
+    result = sv.solve(problem, x0, method=method)
+    assert_solves(problem, result)
+    assert len(result.history) == result.iterations and method.name in ("auto", result.method)
+    M, *vectors = data(seed)
+    assert (x0 == 7.0).all() and (problem.M != M).nnz == 0
+    np.testing.assert_array_equal([problem.q, problem.lb, problem.ub], vectors)
+
+
+@pytest.mark.parametrize(("of_F", "of_x"), [(1e4, 1.0), (1e-4, 1.0), (1.0, 1e4), (1.0, 1e-4)])
+def test_units_do_not_matter(method, of_F, of_x):
+    M, q, lb, ub = data()
+    problem = sv.LCP(M * (of_F / of_x), q * of_F, lb * of_x, ub * of_x)
+    assert_solves(problem, sv.solve(problem, method=method, max_iter=1000))
+
+
+@pytest.mark.parametrize(("q", "lb", "ub"), [(-1, 0, np.inf), (1, 0, np.inf), (1, -np.inf, np.inf), (1, 2, 2)])
+def test_one_unknown(method, q, lb, ub):
+    problem = sv.LCP([[2.0]], [q], lb, ub)
+    assert_solves(problem, sv.solve(problem, 5.0, method=method))
+
+
+def test_a_nonlinear_map_is_called_only_inside_its_bounds(method):
+    M, q, lb, ub = data()
+
+    def F(x):
+        assert (lb <= x).all() and (x <= ub).all()
+        return M @ x + q + np.arctan(x)
+
+    problem = sv.MCP(F, lb, ub, x0=-3.0)
+    assert_solves(problem, solve_or_follow_advice(problem, method))
+
+
+def test_a_map_that_is_undefined_on_its_bounds(method):
+    problem = sv.MCP(
+        lambda x: np.log(x) + x - [-2, 0, 3], np.zeros(3), np.inf, jac=lambda x: np.diag(1 / x + 1), x0=1.0
+    )
+    assert_solves(problem, solve_or_follow_advice(problem, method))
+
+
+@pytest.mark.parametrize("kind", ["operator", "low rank"])
+def test_other_kinds_of_matrix(method, kind):
+    M, q, lb, ub = data()
+    U = np.random.default_rng(1).normal(size=(N, 2)) / 3
+    problem = sv.LCP(aslinearoperator(M) if kind == "operator" else sv.LowRank(M, U, U), q, lb, ub)
+    assert_solves(problem, solve_or_follow_advice(problem, method))
+
+
+@pytest.mark.parametrize("kind", ["ball", "convex set", "simplex", "equality", "inequalities", "projection"])
+def test_regions(method, kind):
+    M, q, *_ = data()
+    ball, simplex, ones = sv.Ball(np.ones(N), 2.0), sv.Simplex(N, 3.0), np.ones((1, N))
+    region, same = {
+        "ball": (ball, ball),
+        "convex set": (sv.ConvexSet(lambda x: [((x - 1) @ (x - 1) - 4) / 4], lambda x: [(x - 1) / 2]), ball),
+        "simplex": (simplex, simplex),
+        "equality": (sv.Polyhedron(A_eq=ones / 5, b_eq=[0.6], lb=0.0), simplex),
+        "inequalities": (sv.Polyhedron(A_ub=-np.eye(N), b_ub=-np.ones(N)), sv.Projection(lambda x: np.maximum(x, 1))),
+        "projection": (sv.Projection(ball.project), ball),
+    }[kind]
+    result = solve_or_follow_advice(sv.VI(sv.Affine(M, q), region), method)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, same.project(result.x - (M @ result.x + q)), atol=1e-6)
+
+
+def test_a_qp_with_two_sided_rows(method):
+    M, q, *_ = data()
+    P, A = M + M.T, sp.eye_array(N - 1, N) - sp.eye_array(N - 1, N, k=1)
+    result = solve_or_follow_advice(sv.QP(P, q, A=A, l=-1.0, u=0.3, lb=-2.0), method)
+    x, y = result.x, result.multipliers
+    assert result.success and box_residual(x, P @ x + q + A.T @ y, -2.0, np.inf) <= 1e-8
+    np.testing.assert_allclose(A @ x, np.clip(A @ x + y, -1.0, 0.3), atol=1e-7)
+
+
+def test_no_solution_is_a_status(method):
+    result = sv.solve(sv.LCP([[1, -1], [-1, 1]], [-1, -1]), method=method, max_iter=300)
+    assert not result.success and np.isfinite(result.x).all() and result.residual >= 0.99
+
+
+def test_a_map_that_is_nowhere_finite_is_a_status(method):
+    result = solve_or_follow_advice(sv.MCP(lambda x: x * np.nan, np.zeros(2), np.inf), method, time_limit=1.0)
+    assert not result.success and result.residual == np.inf
+
+
+def test_limits_and_the_callback_end_a_run(method):
+    problem = sv.LCP(*data())
+    assert sv.solve(problem, method=method, time_limit=0.0).status == "time_limit"
+    for options in ({"max_iter": 1}, {"callback": lambda row: True}):
+        result = sv.solve(problem, method=method, **options)
+        assert result.iterations == 1
+        assert result.residual == pytest.approx(
+            box_residual(result.x, problem.M @ result.x + problem.q, problem.lb, problem.ub)
+        )
+
+
+def test_a_solver_follows_updates(method):
+    M, q, lb, ub = data()
+    with sv.Solver(sv.LCP(M, q, lb, ub), method=method) as solver:
+        assert solver.solve().success and solver.solve().iterations == 0
+        for change in ({"q": q + 1e-6}, {"q": -q}, {"M": 2 * M.T}, {"lb": lb - 1}):
+            solver.update(**change)
+            assert_solves(solver.problem, solver.solve())
+
+
+def test_settings_are_frozen_values(method):
+    assert pickle.loads(pickle.dumps(method)) == method
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        method.name = "other"
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_published_rules_end_near_the_solution(name):
+    problem = sv.LCP(*data())
+    result = sv.solve(problem, method=configure(name, published=True), max_iter=5000)
+    assert result.status in ("solved", "inaccurate") and result.residual < 1e-3
