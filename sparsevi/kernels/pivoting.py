@@ -277,8 +277,11 @@ def _ratio_test(tab: Tableau, largest: float, ratios: Vector, tied: Indices) -> 
 
 
 @kernel
-def follow(tab: Tableau, most_pivots: int) -> int:
-    """Pivot until t reaches 0 or nothing blocks. After RAY, ``tab.column`` is the direction of the basic variables."""
+def follow(tab: Tableau, most_pivots: int, pause: float) -> int:
+    """Pivot until t leaves the basis, nothing blocks, or t is below ``pause``.
+
+    After RAY, ``tab.column`` is the direction of the basic variables.
+    """
     m, state = tab.basic.size, tab.state
     ratios, tied = np.empty(m + 1), np.empty(m + 1, np.int64)
     for _ in range(most_pivots):
@@ -301,4 +304,6 @@ def follow(tab: Tableau, most_pivots: int) -> int:
                 return SOLVED
             state[ENTERING] = leaving - m
         state[DIRECTION] = -1 if rising else 1
+        if tab.value[2 * m] < pause:
+            break
     return UNFINISHED

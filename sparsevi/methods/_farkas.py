@@ -29,7 +29,9 @@ WRONG_SIGN = 2 * EPSILON
 LEAST_MARGIN = 1e-10
 # Below this a product may underflow, and a wrong sign go unseen.
 SMALLEST_TERM = 1e-280
-CLEANING_ROUNDS = 8
+CLEANING_ROUNDS = 12
+# A slope this small beside its terms is meant to be zero. If it were not held, the clean-up would tip it over.
+NEARLY_FLAT = 1e-10
 # An entry that the clean-up shrinks by this much is on its way to zero.
 VANISHING = 1e-4
 # The conditions on g may be dependent, which makes the projection's system singular.
@@ -96,7 +98,7 @@ class Farkas:
             if self.proves(v):
                 return v
             check_time()
-            held = held | (self.wrong(g) > 0)
+            held = held | (self.wrong(g) > 0) | (np.abs(g) <= NEARLY_FLAT * size)
             v = self.in_cone(self._projected(v, held & (size > 0), size))
         return v if self.proves(v) else None
 

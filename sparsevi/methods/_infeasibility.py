@@ -20,6 +20,8 @@ CUTS = (1e-13, 1e-9, 1e-6, 1e-3)
 NEAR_MISS = 1e-2
 # Simplex iterations times nonzeros: about a minute.
 SIMPLEX_WORK = 2e10
+SIMPLEX_TOLERANCE = 1e-9
+BALANCING_PASSES = 8
 
 
 def certify_from(run: Run, hints: Iterable[Vector]) -> Ending | None:
@@ -92,7 +94,8 @@ def _from_linear_program(run: Run, farkas: Farkas) -> Vector | None:
     from scipy.optimize import linprog
 
     run.check_time()
-    M = sp.csr_array(farkas.transposed.T)
+    M, by_row, by_column = _balanced(sp.csr_array(farkas.transposed.T))
+    q, lb, ub = by_row * farkas.q, farkas.lb / by_column, farkas.ub / by_column
     up, down = np.flatnonzero(farkas.rising & ~farkas.falling), np.flatnonzero(farkas.falling & ~farkas.rising)
     both = np.flatnonzero(farkas.rising & farkas.falling)
     rows, signs = np.concatenate([up, down]), np.repeat([1.0, -1.0], [up.size, down.size])
@@ -102,15 +105,37 @@ def _from_linear_program(run: Run, farkas: Farkas) -> Vector | None:
     answer = linprog(
         np.repeat([0.0, 1.0], [M.shape[1], slacks]),
         A_ub=A[: rows.size],
-        b_ub=signs * farkas.q[rows],
+        b_ub=signs * q[rows],
         A_eq=A[rows.size :],
-        b_eq=farkas.q[both],
-        bounds=np.c_[np.r_[farkas.lb, np.zeros(slacks)], np.r_[farkas.ub, np.full(slacks, np.inf)]],
+        b_eq=q[both],
+        bounds=np.c_[np.r_[lb, np.zeros(slacks)], np.r_[ub, np.full(slacks, np.inf)]],
         method="highs-ds",
-        options={"time_limit": max(run.seconds_left, 0.0), "maxiter": int(min(SIMPLEX_WORK / A.nnz, 1e7))},
+        options={
+            "time_limit": max(run.seconds_left, 0.0),
+            "maxiter": int(min(SIMPLEX_WORK / A.nnz, 1e7)),
+            "primal_feasibility_tolerance": SIMPLEX_TOLERANCE,
+            "dual_feasibility_tolerance": SIMPLEX_TOLERANCE,
+        },
     )
     if answer.status != 0 or not answer.fun > 0:
         return None
     v = np.zeros(M.shape[0])
     v[rows], v[both] = -signs * answer.ineqlin.marginals, -answer.eqlin.marginals
-    return _from_hints(run, farkas, [v])
+    v *= by_row
+    proof = farkas.cleaned(farkas.in_cone(v), run.check_time)
+    return _from_hints(run, farkas, [v]) if proof is None else proof
+
+
+def _balanced(M: sp.csr_array) -> tuple[sp.csr_array, Vector, Vector]:
+    """M with the geometric mean of each row and column near 1, and the factors. Its units then hardly matter."""
+    entries = sp.coo_array(M)
+    entries.eliminate_zeros()
+    logs, shifts = np.log2(np.abs(entries.data)), []
+    for side, index in zip(M.shape, entries.coords, strict=True):
+        shifts.append((index, np.zeros(side), np.maximum(np.bincount(index, minlength=side), 1)))
+    for index, shift, counts in BALANCING_PASSES * shifts:
+        mean = np.bincount(index, logs, shift.size) / counts
+        shift -= mean
+        logs -= mean[index]
+    by_row, by_column = (2.0 ** np.rint(shift) for _, shift, _ in shifts)
+    return sp.csr_array(sp.diags_array(by_row) @ M @ sp.diags_array(by_column)), by_row, by_column

@@ -35,24 +35,29 @@ MOST_BATCH_PIVOTS = 10_000
 # A path usually has fewer pivots than unknowns. One far longer is exponential, or a loop made by rounding.
 PIVOTS_PER_UNKNOWN = 50
 SPARE_PIVOTS = 1000
+# By default, new paths start until either runs out. The work is in entries of the tableau: some ten seconds.
+MOST_RETRIES = 200
+RETRY_WORK = 5e10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lemke(Method):
     """Lexicographic complementary pivoting, for LCPs, QPs and affine VIs of up to 5000 unknowns. It uses no backend.
 
-    retries: how many further paths, from other bases and covering vectors, may follow one that fails.
+    retries: how many further paths, from other bases and covering vectors, may follow one that fails. The default
+        is 200, or fewer on a large problem.
     max_pivots: the longest path. The default is 1000 and 50 for each unknown.
     """
 
     name = "lemke"
     _default_max_iter = 1_000_000  # the settings bound the work
 
-    retries: int = 200
+    retries: int | None = None
     max_pivots: int | None = None
 
     def __post_init__(self) -> None:
-        self._require_range("retries", 0, whole=True)
+        if self.retries is not None:
+            self._require_range("retries", 0, whole=True)
         if self.max_pivots is not None:
             self._require_range("max_pivots", 1, whole=True)
 
@@ -71,17 +76,19 @@ class Lemke(Method):
         assert box.sparse_affine
         problem = Scaled(*box.sparse_affine, box.lb, box.ub)
         starts = _starts(run, problem, start)
-        for attempt in range(self.retries + 1):
+        retries, work = MOST_RETRIES if self.retries is None else self.retries, 0
+        for attempt in count():
             path = Path(problem, next(starts))
             outcome = yield from self._follow(path, problem.n)
             if outcome == RAY and attempt < 2 and (ending := certify_from(run, [path.ray()])):
                 return ending
-            reason = _REASONS[outcome]
-            run.note = f"new path: {reason}"
-        run.note = ""
-        if self.retries == 0:
-            return stalled(reason)
-        return certify(run) or stalled(f"none of {self.retries + 1} pivoting paths reached a solution")
+            if attempt == 1 and (ending := certify(run)):  # one linear program costs less than many more paths
+                return ending
+            work += (path.pivots + problem.n) * problem.n**2
+            if attempt == retries or (self.retries is None and attempt and work > RETRY_WORK):
+                break
+            run.note = f"new path: {_REASONS[outcome]}"
+        return stalled(f"none of {attempt + 1} pivoting paths reached a solution" if attempt else _REASONS[outcome])
 
     def _follow(self, path: Path, n: int) -> Generator[Step, None, int]:
         most = self.max_pivots or SPARE_PIVOTS + PIVOTS_PER_UNKNOWN * n

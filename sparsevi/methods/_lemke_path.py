@@ -10,6 +10,9 @@ from ..kernels import pivoting
 
 # Pivots between two matrix products: enough for the product to run at the speed of arithmetic, not of memory.
 DELAYED_PIVOTS = 48
+# At a degenerate solution rounding can keep t basic though it has all but vanished, and the path then strays. So the
+# path pauses, for its point to be judged, when t is below this share of its first value, and after each further fall.
+VANISHED, FURTHER_FALL = 1e-10, 0.01
 
 
 class Scaled:
@@ -44,6 +47,7 @@ class Path:
         tableau, m = self._tableau, self._q.size
         pivoting.refine(tableau, self._A, self._q)
         pivoting.cover(tableau, np.ones(m) if start.random is None else start.random.lognormal(size=m), start.label)
+        self._pause = VANISHED * self.t
 
     def _install(self, inside: Mask, upper: Mask) -> bool:
         """Build the tableau. If the basis is singular, take variables out of ``inside`` and return False."""
@@ -70,7 +74,9 @@ class Path:
         return float(self._tableau.value[-1])
 
     def follow(self, most_pivots: int) -> int:
-        outcome = pivoting.follow(self._tableau, most_pivots)
+        outcome = pivoting.follow(self._tableau, most_pivots, self._pause)
+        if self.t < self._pause:
+            self._pause = FURTHER_FALL * self.t if self.t > 0.0 else -np.inf
         if outcome == pivoting.SOLVED:
             pivoting.refine(self._tableau, self._A, self._q)
         return outcome
