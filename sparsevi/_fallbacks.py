@@ -2,25 +2,66 @@
 
 import numpy as np
 
+from ._diagnosis.point import Point
+from ._diagnosis.precision import SMALL_RESIDUAL, rounding_in_worst_row
 from ._types import Vector
 from .methods._base import Steps, stalled
+from .methods._branching import EXHAUSTED, Branching
 from .methods._domain import REACHES, centre, random_point
 from .methods._newton import Newton
 from .methods._proximal import ProximalNewton
 from .methods._run import Run
+from .methods._smoothing_homotopy import SmoothingHomotopy
+
+# Beyond this size the linear programs of a search are slow, and it reaches few of the active sets.
+MOST_SEARCHED = 1000
+# A node costs about as much as the nonzeros of M and this many more for each row. The work is some ten seconds.
+ROW_COST, SEARCH_WORK, MOST_NODES = 60, 2e7, 3000
+# Iterations for restarts. A few unknowns are soon explored, and among many a random start seldom succeeds.
+STEPS_PER_UNKNOWN, RESTART_WORK, FEWEST_STEPS = 600, 200_000, 100
+LEAST_COST = 10  # in iterations, of a restart that ends at once
+NEWTON_STEPS, PROXIMAL_STEPS, PATH_STEPS = 50, 100, 300
+# A residual below this share of F at an ordinary point is small, whatever the units.
+SMALL_SHARE = 1e-12
+
+_ROUNDED = stalled("only rounding is left")
 
 
 def persevere(run: Run, start: Vector | None) -> Steps:
     box = run.box
-    generator = np.random.default_rng(0)
-    allowance = max(200, min(5000, 2_000_000 // box.n))
+    if run.best_residual == np.inf:
+        return stalled("F is not finite at any point that was tried")
+    if _only_rounding_is_left(run):
+        return _ROUNDED
+    if box.sparse_affine and box.n <= MOST_SEARCHED:
+        nodes = min(int(SEARCH_WORK / (box.sparse_affine[0].nnz + ROW_COST * box.n)), MOST_NODES)
+        if (yield from run.stage(Branching(), None, "a search of the active sets", nodes)) is EXHAUSTED:
+            return EXHAUSTED
+    yield from run.stage(ProximalNewton(), start, "proximal perturbation, to leave a local minimum", PROXIMAL_STEPS)
+    yield from run.stage(SmoothingHomotopy(), start, "a homotopy, which can pass folds", PATH_STEPS)
+    return (yield from _restarts(run))
+
+
+def _restarts(run: Run) -> Steps:
+    box, generator = run.box, np.random.default_rng(0)
+    allowance = max(FEWEST_STEPS, min(STEPS_PER_UNKNOWN * box.n, RESTART_WORK // box.n))
     last = run.iterations + allowance
-    yield from run.stage(ProximalNewton(), start, "proximal perturbation, to leave a local minimum", 100)
-    for attempt in range(allowance):
+    for attempt in range(allowance // LEAST_COST):
+        if _only_rounding_is_left(run):
+            return _ROUNDED
         if run.iterations >= last:
             break
         point = random_point(box, centre(box), REACHES[attempt % len(REACHES)], generator)
-        yield from run.stage(Newton(), point, "restart from a random point", 50)
+        yield from run.stage(Newton(), point, "restart from a random point", NEWTON_STEPS)
         if attempt % 4 == 3:
-            yield from run.stage(ProximalNewton(), point, "proximal perturbation from that point", 100)
-    return stalled("proximal perturbation and restarts found no solution")
+            yield from run.stage(ProximalNewton(), point, "proximal perturbation from that point", PROXIMAL_STEPS)
+        if attempt % 24 == 12:
+            yield from run.stage(SmoothingHomotopy(), point, "a homotopy from that point", PATH_STEPS)
+    return stalled("proximal perturbation, homotopies and restarts found no solution")
+
+
+def _only_rounding_is_left(run: Run) -> bool:
+    """Far out, rounding explains even a residual that a nearer point would beat, so it must also be small."""
+    if rounding_in_worst_row(Point(run.problem, run.best)) is None:
+        return False
+    return run.best_residual <= max(SMALL_RESIDUAL, SMALL_SHARE * np.abs(run.box.F(centre(run.box))).max())
