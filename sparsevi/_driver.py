@@ -11,6 +11,7 @@ from sparsevi_backends import Facts
 from . import auto
 from ._diagnosis import explain
 from ._progress import Progress
+from ._relaxation import relaxation_first
 from ._types import Vector
 from .methods._base import Auto, Ending, Method, Step, Steps
 from .methods._run import OutOfTime, Run
@@ -42,7 +43,7 @@ class Driver:
         self._candidate = np.empty_like(run.best)
         if run.best_residual <= run.tol and not method._stops_by_own_test:
             return self._result(_MET)
-        steps = auto.steps(run, start) if isinstance(method, Auto) else method._steps(run, start)
+        steps = relaxation_first(auto.steps if isinstance(method, Auto) else method._steps, run, start)
         try:
             ending = self._iterate(steps)
         except OutOfTime:

@@ -52,9 +52,9 @@ class Sensitivity:
 
     def __init__(self, problem: Formulation, box: BoxProblem, z: Vector, algebra: LinearAlgebra) -> None:
         n, F = problem.n, box.F(z)
-        J = box.jacobian(z, F)
+        J = self._J = box.jacobian(z, F)
         self._n, self._threads, self._system = n, algebra.threads, NewtonSystem(algebra)
-        scale = np.sqrt(self._system.row_sizes(J))
+        scale = self._scale = np.sqrt(self._system.row_sizes(J))
         held, degenerate = _classify(box, z, F, scale)
         held[:n] |= degenerate[:n]
         held[n:] &= ~degenerate[n:]
@@ -106,9 +106,14 @@ class Sensitivity:
         return product
 
     def _solve(self, r: Vector, transpose: bool) -> Vector | None:
-        padded = np.pad(r, (0, self._moving.size - self._n))
-        change = self._moving * self._system.solve(-self._moving * padded, transpose=transpose)
-        return change[: self._n] + 0.0 if self._system.error <= INCONSISTENT else None  # + 0.0 clears the sign of zeros
+        moving = self._moving
+        right = -moving * np.pad(r, (0, moving.size - self._n))
+        change = moving * self._system.solve(right, transpose=transpose)
+        # The backend's own measure is relative to the solution, which is huge where there is none.
+        left = moving * ((self._J.T if transpose else self._J) @ change)
+        if not np.abs((left - right) / self._scale).max() <= INCONSISTENT * np.abs(right / self._scale).max():
+            return None
+        return change[: self._n] + 0.0  # + 0.0 clears the sign of zeros
 
 
 def sensitivity(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral, Real
 from time import perf_counter
 from typing import Any, Self
@@ -85,7 +86,7 @@ class Solver:
             except BackendError as error:
                 raise ProblemError(str(error)) from None
         if result.success:
-            self._last = result
+            self._last = replace(result, x=result.x.copy(), multipliers=result.multipliers.copy())
         return result
 
     def update(

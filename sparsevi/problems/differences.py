@@ -71,7 +71,7 @@ class Differences:
             return sp.csr_array((np.ones(given.nnz, bool), given.indices, given.indptr), given.shape)
         if x.size <= ALWAYS_DENSE:
             return sp.csr_array(np.ones((F.size, x.size), bool))
-        nearby = self._moved(x, PROBE_OFFSET * self._generator.uniform(0.5, 1.0, x.size))
+        nearby = self.moved(x, PROBE_OFFSET * self._generator.uniform(0.5, 1.0, x.size))
         value = self.function(nearby)
         try:
             return self._probe(nearby, value) if np.isfinite(value).all() else self._probe(x, F)
@@ -84,7 +84,7 @@ class Differences:
 
     def _probe(self, x: Vector, F: Vector) -> sp.csr_array:
         # Unequal steps, so that the terms of a stencil do not cancel.
-        return probe(self.function, x, F, self._moved(x, PROBE_STEP * self._generator.uniform(0.5, 1.0, x.size)))
+        return probe(self.function, x, F, self.moved(x, PROBE_STEP * self._generator.uniform(0.5, 1.0, x.size)))
 
     def _grown(self, pattern: sp.csr_array, x: Vector, F: Vector) -> sp.csr_array | None:
         try:
@@ -99,7 +99,7 @@ class Differences:
         return None
 
     def _explains(self, J: sp.csr_array, x: Vector, F: Vector) -> bool:
-        moved = self._moved(x, self._step * self._generator.uniform(0.25, 1.0, x.size))
+        moved = self.moved(x, self._step * self._generator.uniform(0.25, 1.0, x.size))
         miss = np.abs(self.function(moved) - F - J @ (moved - x))
         allowed = abs(J) @ (MISMATCH * np.abs(moved - x) + LAST_DIGITS * np.abs(x)) + LAST_DIGITS * (1.0 + np.abs(F))
         return not (miss > allowed).any()
@@ -118,7 +118,7 @@ class Differences:
     def _slopes(self, colouring: "_Colouring", x: Vector, F: Vector, step: float) -> tuple[Vector, Vector]:
         """Each entry's quotient, and its numerator. Where F is not finite on one side, the other is used."""
         columns = colouring.pattern.indices
-        moved = self._moved(x, step)
+        moved = self.moved(x, step)
         changes = colouring.changes(self.function, x, F, moved)
         slopes = changes / (moved - x)[columns]
         undefined = ~np.isfinite(changes)
@@ -132,7 +132,7 @@ class Differences:
         slopes[~np.isfinite(changes) | np.isnan(slopes)] = 0.0
         return np.clip(slopes, -STEEPEST, STEEPEST), changes
 
-    def _moved(self, x: Vector, step: float | Vector) -> Vector:
+    def moved(self, x: Vector, step: float | Vector) -> Vector:
         """x after a relative step in every unknown: upwards if there is room, or else to the roomier side."""
         length = step * np.maximum(np.abs(x), np.minimum(self.ub - self.lb, 1.0))
         above = self.ub - x

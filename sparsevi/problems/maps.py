@@ -1,5 +1,6 @@
 """F and its Jacobian behind one interface, whether the user gave a matrix or functions."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -17,8 +18,9 @@ from .validation import canonical_csr, flat_vector
 
 # Stands for an infinite derivative, as of √x at 0: a Newton step then leaves the point, a little.
 STEEPEST_SLOPE = 1e8
-# The cube root of the machine epsilon, which balances rounding against truncation in a central difference.
-CENTRAL_STEP = 6e-6
+BESIDE = 1e-10
+# How the math module refuses an argument, up to Python 3.13 and from 3.14.
+DOMAIN_ERROR = re.compile(r"math domain error|expected a (positive input|nonnegative input|finite input|number)")
 
 
 class Map(ABC):
@@ -58,6 +60,8 @@ class AffineMap(Map):
 class FunctionMap(Map):
     """A user's function from the box [lb, ub] to vectors of length ``size``, with its results checked."""
 
+    central = False
+
     def __init__(
         self,
         function: Callable[[Vector], Any],
@@ -69,13 +73,20 @@ class FunctionMap(Map):
         labels: tuple[str, str] = ("F(x)", "jac(x)"),
     ) -> None:
         self.function, self.jac, self.size, self.labels = function, jac, size, labels
-        self.differences = Differences(self.value, lb, ub, sparsity)
+        self.differences = Differences(self.value, lb, ub, sparsity, central=self.central)
+        self._has_returned = False
 
     def value(self, x: Vector, out: Vector | None = None) -> Vector:
         try:
             value = flat_vector(self.function(x.copy()), self.labels[0], self.size)
-        except OverflowError:  # the math module's way of returning inf
-            value = np.full(self.size, np.inf)
+        except (ArithmeticError, ValueError) as error:
+            if not _stands_for_nan(error):
+                raise
+            if isinstance(error, ZeroDivisionError):
+                self._require_pole(x)
+            value = np.full(self.size, np.nan)
+        else:
+            self._has_returned = True
         if out is None:
             return value
         out[:] = value
@@ -84,24 +95,32 @@ class FunctionMap(Map):
     def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
         if self.jac is None:
             return self.differences.jacobian(x, self.value(x) if F is None else F)
-        return as_derivative(self.jac(x.copy()), self.labels[1], (self.size, x.size))
+        try:
+            J = self.jac(x.copy())
+        except (ArithmeticError, ValueError) as error:
+            if not _stands_for_nan(error):
+                raise
+            J = self.jac(self._beside(x))  # an infinite slope, as of √x at 0
+        return as_derivative(J, self.labels[1], (self.size, x.size))
+
+    def _require_pole(self, x: Vector) -> None:
+        """Until the function has returned once, a division by zero may be a mistake, which then raises again here."""
+        if not self._has_returned:
+            self.function(self._beside(x))
+
+    def _beside(self, x: Vector) -> Vector:
+        return self.differences.moved(x, BESIDE * np.linspace(1.0, 2.0, x.size))
 
 
 class ConstraintMap(FunctionMap):
     """The g of a ConvexSet. Its gradients are part of the residual, which forward differences would blur at 1e-8."""
 
-    def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
-        if self.jac is not None:
-            return super().jacobian(x, F)
-        columns = np.empty((x.size, self.size))
-        for j, h in enumerate(CENTRAL_STEP * np.maximum(1.0, np.abs(x))):
-            ahead, behind = x.copy(), x.copy()
-            ahead[j] += h
-            behind[j] -= h
-            columns[j] = (self.value(ahead) - self.value(behind)) / (ahead[j] - behind[j])
-        if not np.isfinite(columns).all():  # at the edge of g's domain, where only one side can be used
-            return super().jacobian(x, F)
-        return canonical_csr(columns.T, self.labels[1], (self.size, x.size))
+    central = True
+
+
+def _stands_for_nan(error: Exception) -> bool:
+    """Python's floats and the math module raise where numpy returns NaN or inf."""
+    return isinstance(error, OverflowError | ZeroDivisionError) or bool(DOMAIN_ERROR.match(str(error)))
 
 
 def as_derivative(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
