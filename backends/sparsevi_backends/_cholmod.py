@@ -20,7 +20,7 @@ from ._banded import is_narrow
 from ._interface import Backend, BackendError, Factorization, FactorizationError, Facts, Indices, Kind, Vector
 from ._jit import kernel
 from ._pattern import equilibrate, gather_scaled, numbered, require_32_bits, row_numbers
-from ._schur import SchurComplement, sign_to_keep
+from ._schur import reduced_or_whole
 
 ALPHAS = (1e-8, 1e-7, 1e-6)  # α² starts at the rounding level of A·A', and grows if a pivot is lost all the same
 SCALING_PASSES = 4
@@ -42,8 +42,12 @@ class Cholmod(Backend):
 
 
 def _quasi_definite(matrix: sp.csr_array, signs: Vector, threads: int) -> Factorization:
-    sign = sign_to_keep(matrix, signs)
-    return _Direct(matrix, "simplicial", threads) if sign is None else _Reduced(matrix, signs, sign, threads)
+    return reduced_or_whole(
+        matrix,
+        signs,
+        lambda upper: _Direct(upper, "auto", threads),
+        lambda whole: _Direct(whole, "simplicial", threads),
+    )
 
 
 class _Direct(Factorization):
@@ -91,23 +95,6 @@ class _Direct(Factorization):
 
     def close(self) -> None:
         self._factor = None
-
-
-class _Reduced(_Direct):
-    """Cholesky of the Schur complement."""
-
-    def __init__(self, matrix: sp.csr_array, signs: Vector, sign: float, threads: int) -> None:
-        self._schur = SchurComplement(matrix, signs, sign)
-        super().__init__(self._schur.upper, "auto", threads)
-
-    def factor(self, values: Vector) -> None:
-        super().factor(self._schur.fill(values))
-
-    def solve(self, b: Vector, transpose: bool = False) -> Vector:
-        return self._schur.expand(b, super().solve(self._schur.reduce(b)))
-
-    def sturdier(self, matrix: sp.csr_array) -> Factorization | None:
-        return _Direct(matrix, "simplicial", self._threads)
 
 
 class _Embedded(Factorization):

@@ -2,7 +2,8 @@
 
 PARDISO pivots only inside supernodes, and replaces a pivot that is small against the norm of the whole matrix. Beside
 an interior-point diagonal of 1e12 every ordinary pivot is that small, and PARDISO's own scaling is fixed at analysis,
-so the matrix is equilibrated here before each factorisation.
+so the matrix is equilibrated here before each factorisation. A quasi-definite matrix first gets Cholesky of a Schur
+complement where that is sparse, which halves the time of factoring and of solving.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from . import _mkl
 from ._banded import is_narrow
 from ._interface import Backend, Factorization, FactorizationError, Facts, Kind, Vector
 from ._pattern import equilibrate, gather_scaled, upper_triangle
+from ._schur import reduced_or_whole
 
 _MATRIX_TYPES = {Kind.DEFINITE: 2, Kind.QUASI_DEFINITE: -2, Kind.UNSYMMETRIC: 11}
 
@@ -29,6 +31,13 @@ class Pardiso(Backend):
     kinds = frozenset(Kind)
 
     def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
+        if kind is Kind.QUASI_DEFINITE:
+            return reduced_or_whole(
+                matrix,
+                signs,
+                lambda upper: _PardisoFactorization(upper, Kind.DEFINITE, threads, False),
+                lambda whole: _PardisoFactorization(whole, kind, threads, False),
+            )
         return _PardisoFactorization(matrix, kind, threads, kind is Kind.UNSYMMETRIC and not matrix.diagonal().all())
 
     def version(self) -> str:
@@ -59,10 +68,14 @@ class _PardisoFactorization(Factorization):
         }
         self._handle = _mkl.Handle(_MATRIX_TYPES[kind], self._indptr, self._indices, settings, threads)
         self._factorizations = 0
+        self._rows = self._columns = np.ones(matrix.shape[0])
         self._fill(matrix.data)
         self._handle.run(_mkl.ANALYSE)
 
     def _fill(self, values: Vector) -> None:
+        if self._kind is Kind.DEFINITE:  # Cholesky replaces no pivot, and no scaling changes its accuracy
+            values.take(self._positions, out=self._handle.values, mode="clip")
+            return
         self._rows, self._columns = equilibrate(*self._pattern, values, SCALING_PASSES)
         if self._kind is not Kind.UNSYMMETRIC:
             self._columns = self._rows

@@ -170,9 +170,7 @@ def _transposed_residual(
 @kernel
 def max_norm(v: Vector) -> float:
     """Return max |v|, which is infinite if an entry is not finite."""
-    norm = 0.0
-    for entry in v:
-        if not abs(entry) < np.inf:
-            return np.inf
-        norm = max(norm, abs(entry))
-    return norm
+    largest = 0
+    for bits in v.view(np.int64):  # magnitudes order as their bits do, and a loop over integers is vectorised
+        largest = max(largest, bits & 0x7FFF_FFFF_FFFF_FFFF)
+    return np.array([min(largest, 0x7FF0_0000_0000_0000)]).view(np.float64)[0]

@@ -4,6 +4,7 @@ import importlib
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import scipy.sparse as sp
 
 from ._interface import Backend, BackendError, Kind
@@ -26,6 +27,8 @@ _BUILT_IN = {
 ALWAYS_DENSE = 150  # up to this order LAPACK is done before a sparse library has ordered the matrix
 DENSE_SHARE = 0.1  # with this share of its entries stored, a matrix has a nearly full factor
 WORTH_LOADING_MKL = 5_000  # entries; below this, loading MKL takes longer than a whole solve on SuperLU
+WORTH_THREADS = 20_000  # entries
+THIN = 50
 
 
 class BackendRow(NamedTuple):
@@ -82,14 +85,19 @@ def choose(matrix: sp.csr_array, kind: Kind) -> Backend:
         return get_backend("dense")
     if is_narrow(matrix):
         return get_backend("superlu")
-    if matrix.nnz < WORTH_LOADING_MKL:
-        preferred = [] if kind is Kind.UNSYMMETRIC else ["cholmod"]
-    else:
-        preferred = ["pardiso"] if kind is Kind.UNSYMMETRIC else ["pardiso", "cholmod"]
+    preferred = [] if matrix.nnz < WORTH_LOADING_MKL else ["pardiso"]
+    if kind is not Kind.UNSYMMETRIC:
+        # PARDISO's supernodes and threads pay only where the factor has dense parts.
+        preferred.insert(0 if matrix.nnz < WORTH_THREADS or _is_thin(matrix) else 1, "cholmod")
     for name in preferred:
         if isinstance(found := _load(name), Backend):
             return found
     return get_backend("superlu")
+
+
+def _is_thin(matrix: sp.csr_array) -> bool:
+    """Whether the rows reach so little to the left that even the natural order would leave a sparse factor."""
+    return (np.arange(matrix.shape[0]) - matrix.indices[matrix.indptr[:-1]]).mean() <= THIN
 
 
 def _names() -> list[str]:

@@ -4,14 +4,44 @@ With the rows of one sign eliminated, [[D, B'], [B, C]] leaves S = C − B D⁻�
 The kernels work on the whole matrix: ``place`` holds the row of S for each row kept, and −1 for each one eliminated.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 
-from ._interface import FactorizationError, Indices, Vector
+from ._interface import Factorization, FactorizationError, Facts, Indices, Vector
 from ._jit import kernel
 from ._pattern import require_32_bits, row_numbers
 
 SCHUR_FILL = 20  # the complement counts as sparse up to this many times the entries of the whole matrix
+
+Analyse = Callable[[sp.csr_array], Factorization]
+
+
+def reduced_or_whole(matrix: sp.csr_array, signs: Vector, cholesky: Analyse, indefinite: Analyse) -> Factorization:
+    """Cholesky of the complement's upper triangle where that is sparse, and otherwise LDL' of the whole matrix."""
+    sign = sign_to_keep(matrix, signs)
+    return indefinite(matrix) if sign is None else _Reduced(SchurComplement(matrix, signs, sign), cholesky, indefinite)
+
+
+class _Reduced(Factorization):
+    def __init__(self, schur: "SchurComplement", cholesky: Analyse, indefinite: Analyse) -> None:
+        self._schur, self._inner, self._indefinite = schur, cholesky(schur.upper), indefinite
+
+    def factor(self, values: Vector) -> None:
+        self._inner.factor(self._schur.fill(values))
+
+    def solve(self, b: Vector, transpose: bool = False) -> Vector:
+        return self._schur.expand(b, self._inner.solve(self._schur.reduce(b)))
+
+    def sturdier(self, matrix: sp.csr_array) -> Factorization | None:
+        return self._indefinite(matrix)
+
+    def facts(self) -> Facts:
+        return self._inner.facts()
+
+    def close(self) -> None:
+        self._inner.close()
 
 
 def sign_to_keep(matrix: sp.csr_array, signs: Vector) -> float | None:

@@ -1,10 +1,10 @@
-"""Eliminating the slacks and bound multipliers from an interior-point Newton system, and recovering them."""
+"""The componentwise work of an interior-point step. ``methods/_barrier.py`` defines the symbols."""
 
 import numpy as np
 
 from sparsevi_backends._jit import kernel
 
-from .._types import Indices, Vector
+from .._types import Indices, Mask, Vector
 
 
 @kernel
@@ -12,7 +12,7 @@ def condense(index: Indices, side: Vector, s: Vector, u: Vector, dual: Vector, p
     """The right side for Δx, from those of the dual, primal and complementarity equations."""
     out = dual.copy()
     for k in range(index.size):
-        out[index[k]] += side[k] * (pair[k] + u[k] * primal[k]) / s[k]
+        out[np.uintp(index[k])] += side[k] * (pair[k] + u[k] * primal[k]) / s[k]
     return out
 
 
@@ -23,6 +23,58 @@ def expand(
     """Δs and Δu, from Δx."""
     ds, du = np.empty(index.size), np.empty(index.size)
     for k in range(index.size):
-        ds[k] = side[k] * dx[index[k]] - primal[k]
+        ds[k] = side[k] * dx[np.uintp(index[k])] - primal[k]
         du[k] = (pair[k] - u[k] * ds[k]) / s[k]
     return ds, du
+
+
+@kernel
+def defect(
+    index: Indices, side: Vector, bound: Vector, movable: Vector, x: Vector, s: Vector, u: Vector, F: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """The three blocks of -G."""
+    dual, primal, pair = np.empty(x.size), np.empty(index.size), np.empty(index.size)
+    for i in range(x.size):
+        dual[i] = -F[i] if movable[i] else 0.0
+    for k in range(index.size):
+        i = np.uintp(index[k])
+        dual[i] += side[k] * u[k]
+        primal[k], pair[k] = s[k] - side[k] * (x[i] - bound[k]), -s[k] * u[k]
+    return dual, primal, pair
+
+
+@kernel
+def reach_by_side(s: Vector, u: Vector, ds: Vector, du: Vector, primal: Mask) -> tuple[float, float]:
+    """The primal and the dual step to the boundary. Where ``primal`` holds, s is primal and u dual; else the reverse."""
+    first = second = 0.0
+    for k in range(s.size):
+        of_s, of_u = -ds[k] / s[k], -du[k] / u[k]
+        first, second = max(first, of_s if primal[k] else of_u), max(second, of_u if primal[k] else of_s)
+    return 1.0 / first, 1.0 / second
+
+
+@kernel
+def products_after(s: Vector, u: Vector, ds: Vector, du: Vector, primal: Mask, first: float, second: float) -> Vector:
+    out = np.empty(s.size)
+    for k in range(s.size):
+        out[k] = (s[k] + (first if primal[k] else second) * ds[k]) * (u[k] + (second if primal[k] else first) * du[k])
+    return out
+
+
+@kernel
+def moved_by_side(values: Vector, direction: Vector, primal: Mask, first: float, second: float) -> Vector:
+    out = np.empty(values.size)
+    for i in range(values.size):
+        out[i] = values[i] + (first if primal[i] else second) * direction[i]
+    return out
+
+
+@kernel
+def drag_by_side(a: Vector, x: Vector, dx: Vector, primal: Mask) -> Vector:
+    """max |a·Δx| in the first row and Σ|a·Δx·x| in the second, over the primal and over the dual unknowns."""
+    out = np.zeros((2, 2))
+    for i in range(x.size):
+        left, side = abs(a[i] * dx[i]), 0 if primal[i] else 1
+        out[0, side] = max(out[0, side], left)
+        out[1, side] += left * abs(x[i])
+    return out

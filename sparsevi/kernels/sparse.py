@@ -12,8 +12,8 @@ def affine(indptr: Indices, indices: Indices, data: Vector, x: Vector, q: Vector
     """out = Mx + q, summed in scipy's order so that both round alike."""
     for i in range(out.size):
         total = 0.0
-        for k in range(indptr[i], indptr[i + 1]):
-            total += data[k] * x[np.uintp(indices[np.uintp(k)])]
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+            total += data[k] * x[np.uintp(indices[k])]
         out[i] = total + q[i]
 
 
@@ -68,9 +68,10 @@ def fill_scaled(
 ) -> None:
     """The entries of diag(left)·M·diag(right) + diag(diagonal), where M's pattern holds the diagonal."""
     for i in range(indptr.size - 1):
-        for k in range(indptr[i], indptr[i + 1]):
-            j = indices[k]
-            out[k] = data[k] * (left[i] * right[j]) + (diagonal[i] if j == i else 0.0)
+        row, scale, added = np.uintp(i), left[i], diagonal[i]
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):  # unsigned: no test for negative indices
+            j = np.uintp(indices[k])
+            out[k] = data[k] * (scale * right[j]) + (added if j == row else 0.0)
 
 
 @kernel

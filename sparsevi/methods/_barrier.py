@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Vector
-from ..kernels.barrier import condense, expand
+from ..kernels.barrier import condense, defect, expand
 from ..kernels.box import step_to_boundary
 from ..problems.forms import BoxProblem
 
@@ -69,8 +69,7 @@ class Barrier:
 
     def defect(self, point: Point, F: Vector) -> Equations:
         """-G, the right side of a Newton step."""
-        dual = np.where(self.movable, self.total(self.side * point.u) - F, 0.0)
-        return Equations(dual, point.s - self.distances(point.x), -point.s * point.u)
+        return Equations(*defect(self.index, self.side, self.bound, self.movable, *point, F))
 
     def condense(self, point: Point, right: Equations) -> Vector:
         return condense(self.index, self.side, point.s, point.u, *right)

@@ -111,7 +111,8 @@ def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Step
     finish_gap, suspect_size = FINISH_GAP, DIVERGENCE * (1.0 + np.abs(rules.point.x).max())
     while (step := rules.advance()) is not None:
         infeasibility, gap, open_gap = _measures(rules)
-        step.z = presolved.restore(step.z)
+        if presolved.box is not run.box:
+            step.z, step.F = presolved.restore(step.z), None
         closed = gap <= NEGLIGIBLE_GAP and open_gap <= ROUNDING_GAP
         step.final = closed or open_gap <= run.tol  # a small residual can hide a large duality gap
         yield step
@@ -135,14 +136,17 @@ def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Step
 
 def _measures(rules: Rules) -> tuple[float, float, float]:
     """The size of G without its products; the relative gap; and the same with what infeasibility may add to it."""
-    point, defect = rules.point, rules.barrier.defect(rules.point, rules.F)
-    primal = rules.metric.primal
-    # In a QP's KKT form, x'(F(x) - A'y) is x'Px + c'x, which is of the size of the objective.
-    x = np.where(primal, point.x, 0.0)
-    objective = 1.0 + abs(float(x @ (rules.F - rules.J @ (point.x - x))))
-    if primal.all():
-        objective += abs(float(x @ (rules.J @ x)))
-    rules.objective = objective
+    point, defect = rules.point, rules.defect
+    objective = rules.objective = 1.0 + _objective(rules)
     hidden = float(np.abs(point.x) @ np.abs(defect.dual) + point.u @ np.abs(defect.primal))
     infeasibility = max(np.abs(defect.dual).max(), np.abs(defect.primal).max(initial=0.0))
     return float(infeasibility), point.gap / objective, (point.gap + hidden) / objective
+
+
+def _objective(rules: Rules) -> float:
+    """In a QP's KKT form, |x'Px + c'x|, which is of the size of the objective. Without multipliers, |z'F| + |z'Jz|."""
+    z, F, primal, affine = rules.point.x, rules.F, rules.metric.primal, rules.box.affine
+    q = affine.q if affine else F - rules.J @ z
+    if primal.all():
+        return abs(float(z @ F)) + abs(float(z @ (F - q)))
+    return abs(float(z @ F - (z * ~primal) @ q))

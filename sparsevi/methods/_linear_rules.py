@@ -9,7 +9,7 @@ short steps.
 import numpy as np
 
 from .._types import Vector
-from ..kernels.box import step_to_boundary
+from ..kernels.barrier import drag_by_side, moved_by_side, products_after, reach_by_side
 from ..systems.metric import measure
 from ._barrier import Equations, Point
 from ._barrier_start import shifted_start
@@ -43,12 +43,12 @@ class LinearRules(PredictorCorrector):
         return bool(np.isfinite(self.F).all())
 
     def advance(self) -> Step | None:
-        point, defect = self.point, self.barrier.defect(self.point, self.F)
+        point, defect = self.point, self.defect
         predictor = self._predict(defect)
         if predictor is None:
             return None
         gap = point.gap
-        predicted = max(self._moved(predictor, self._lengths(predictor, 1.0)).gap, 0.0)
+        predicted = max(float(self._products(predictor, self._lengths(predictor, 1.0)).sum()), 0.0)
         sigma = min(1.0, predicted / gap) ** 3 if gap > 0 else 0.0
         target = sigma * self.mu
         fraction = min(max(1.0 - sigma ** (1 / 3), LEAST_FRACTION), LARGEST_FRACTION)
@@ -62,7 +62,7 @@ class LinearRules(PredictorCorrector):
         self._adapt_rho(direction.x, gap, defect.dual)
         self.point, self.dx = self._moved(direction, lengths), direction.x
         self.F = self.box.F(self.point.x)
-        return Step(self.point.x, mu=self.mu, step=min(lengths)) if np.isfinite(self.F).all() else None
+        return Step(self.point.x, self.F, self.mu, min(lengths)) if np.isfinite(self.F).all() else None
 
     def _proximal(self) -> Vector:
         return self.metric.a * np.where(self.metric.primal, *self._rho)
@@ -80,7 +80,7 @@ class LinearRules(PredictorCorrector):
             self._rho = np.minimum(np.maximum(100.0 * self._rho, FIRST_RHO / 1000), LARGEST_RHO)
 
     def _adapt_rho(self, dx: Vector, gap: float, defect: Vector) -> None:
-        if self.system.shift > 0.0:  # the factorisation broke down at this ρ, so it is not tried again
+        if self.system.shift > 0.0:  # the factorisation broke down at this ρ, so only a sturdier one may retry it
             self._least_rho = min(10.0 * self._rho.min(), LARGEST_RHO)
             self._rho = np.maximum(self._rho, self._least_rho)
             return
@@ -88,12 +88,13 @@ class LinearRules(PredictorCorrector):
             self._rho = np.minimum(10.0 * self._rho, LARGEST_RHO)
             return
         # The proximal term leaves a defect in F, and so this much in the duality gap.
-        left, primal = np.abs(self._proximal() * dx), self.metric.primal
-        drag = np.bincount(~primal, np.abs(self.point.x) * left, 2)
-        enough = max(LEFT_SHARE * np.abs(defect).max(), self.run.tol)
-        hinders = [left.max(where=side, initial=0.0) > enough for side in (primal, ~primal)]
+        left, drag = self._rho * drag_by_side(self.metric.a, self.point.x, dx, self.metric.primal)
+        hinders = left > max(LEFT_SHARE * np.abs(defect).max(), self.run.tol)
         gap = max(gap, NEGLIGIBLE_DRAG * self.run.tol * self.objective)
         cut = np.where(drag > 10.0 * gap, 100.0, np.where((drag > gap) | hinders, 10.0, 1.0))
+        if (hinders & (self._rho <= self._least_rho)).any() and self._least_rho > LEAST_RHO:
+            self.system.escalate()
+            self._least_rho = LEAST_RHO
         self._rho = np.maximum(self._rho / cut, self._least_rho)
 
     def _lengthen(
@@ -103,8 +104,7 @@ class LinearRules(PredictorCorrector):
         for _ in range(MOST_CORRECTORS):
             if min(lengths) >= LONG_STEP:
                 break
-            aim = self._moved(direction, (min(1.0, lengths[0] + ASPIRATION), min(1.0, lengths[1] + ASPIRATION)))
-            products = aim.s * aim.u
+            products = self._products(direction, (min(1.0, lengths[0] + ASPIRATION), min(1.0, lengths[1] + ASPIRATION)))
             change = np.maximum(np.clip(products, target / SPREAD, target * SPREAD) - products, -target * SPREAD)
             right = right._replace(pair=right.pair + change)
             trial = self.solve(right)
@@ -116,22 +116,19 @@ class LinearRules(PredictorCorrector):
 
     def _lengths(self, direction: Point, fraction: float) -> tuple[float, float]:
         """The primal and the dual step, which may differ only in a linear program."""
-        point, primal = self.point, self._primal_pair
+        point = self.point
+        first, second = reach_by_side(point.s, point.u, direction.s, direction.u, self._primal_pair)
         if not self.metric.bipartite:
-            length = min(1.0, fraction * point.reach(direction))
-            return length, length
-        first, second = (
-            step_to_boundary(np.where(side, point.s, point.u), np.where(side, direction.s, direction.u))
-            for side in (primal, ~primal)
-        )
+            first = second = min(first, second)
         return min(1.0, fraction * first), min(1.0, fraction * second)
 
+    def _products(self, direction: Point, lengths: tuple[float, float]) -> Vector:
+        return products_after(self.point.s, self.point.u, direction.s, direction.u, self._primal_pair, *lengths)
+
     def _moved(self, direction: Point, lengths: tuple[float, float]) -> Point:
-        if lengths[0] == lengths[1]:
-            return self.point.moved(direction, lengths[0])
         x, s, u = self.point
         return Point(
-            x + np.where(self.metric.primal, *lengths) * direction.x,
-            s + np.where(self._primal_pair, *lengths) * direction.s,
-            u + np.where(self._primal_pair, *lengths[::-1]) * direction.u,
+            moved_by_side(x, direction.x, self.metric.primal, *lengths),
+            moved_by_side(s, direction.s, self._primal_pair, *lengths),
+            moved_by_side(u, direction.u, self._primal_pair, *lengths[::-1]),
         )

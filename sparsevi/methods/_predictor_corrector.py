@@ -35,6 +35,7 @@ class PredictorCorrector(ABC):
         self.dx = np.zeros(box.n)
         self.a: Vector | None = None  # the metric's weights
         self.objective = 1.0  # what the gap is relative to
+        self._defect: tuple[Point, Equations] | None = None
         self.width = 1.0  # multiplies the distance of the next start from the bounds
 
     @abstractmethod
@@ -49,11 +50,19 @@ class PredictorCorrector(ABC):
     def mu(self) -> float:
         return self.point.gap / max(self.barrier.pairs, 1)
 
+    @property
+    def defect(self) -> Equations:
+        """-G at the current point."""
+        if self._defect is None or self._defect[0] is not self.point:
+            self._defect = self.point, self.barrier.defect(self.point, self.F)
+        return self._defect[1]
+
     def factor(self, shift: Vector | float = 0.0) -> bool:
         """Factor G', with ``shift`` added to the diagonal of J."""
         movable = self.barrier.movable
         self.diagonal = self.barrier.total(self.point.u / self.point.s) + shift
-        return self.system.factor(self.J, np.where(movable, self.diagonal, 1.0), movable, row_size=self.a)
+        p = np.where(movable, self.diagonal, 1.0)
+        return self.system.factor(self.J, p, movable, row_size=self.a, apart=False)
 
     def solve(self, right: Equations, tolerance: float | None = None) -> Point:
         dx = self.system.solve(self.barrier.condense(self.point, right), tolerance=tolerance or self.tolerance)

@@ -18,6 +18,7 @@ from sparsevi_backends._layer import LinearSolver
 
 from .._types import Vector
 from ..kernels.sparse import fill_scaled, ruiz, scatter
+from ..kernels.weights import newton_weights
 from ..problems.operators import LowRank, Matrix, sparse_part
 from .linear_algebra import LinearAlgebra
 from .structure import on_symmetric_pattern, symmetrising_signs
@@ -51,10 +52,12 @@ class NewtonSystem:
         q: Vector | None = None,
         regularization: float = 0.0,
         row_size: Vector | None = None,
+        apart: bool = True,
     ) -> bool:
         """False if the system cannot be factored. Solves are refined towards the matrix without regularisation.
 
-        ``row_size`` replaces the a_i from Ruiz scaling, to which the regularisation is relative.
+        ``row_size`` replaces the a_i from Ruiz scaling, to which the regularisation is relative. Where each q_i is 0
+        or 1, ``apart=False`` saves each solve a product with J.
         """
         self._row_size = self.row_sizes(J) if row_size is None else row_size
         self._load(sparse_part(J))
@@ -64,7 +67,7 @@ class NewtonSystem:
         if self._low_rank:
             p = np.maximum(p, LOW_RANK_SHIFT * q * self._row_size)
         try:
-            self._factor_sparse(p, q, regularization)
+            self._factor_sparse(p, q, regularization, apart or self._low_rank is not None)
             if self._low_rank:
                 self._factor_low_rank(self._low_rank)
         except (FactorizationError, np.linalg.LinAlgError):
@@ -122,20 +125,16 @@ class NewtonSystem:
             self.close()
         self._signs = signs
 
-    def _factor_sparse(self, p: Vector, q: Vector, regularization: float) -> None:
+    def _factor_sparse(self, p: Vector, q: Vector, regularization: float, apart: bool) -> None:
         padded, signs = self._padded, self._signs
         assert padded is not None
-        larger = np.maximum(p, q * self._row_size)
-        larger[larger == 0.0] = 1.0
         self._q = q
-        self._w = np.sqrt(q / larger)
-        self._left = self._w if signs is None else signs * self._w
-        dominant = p >= larger
-        self._over_p = np.where(dominant, 1.0 / larger, 0.0)
-        self._over_q = np.divide(1.0, q, out=np.zeros(q.size), where=~dominant & (q > 0))
-        diagonal = p / larger if signs is None else signs * p / larger
+        self._w, diagonal, self._over_p, self._over_q = newton_weights(p, q, self._row_size, apart)
+        self._left = self._w
+        if signs is not None:
+            self._left, diagonal = signs * self._w, signs * diagonal
         fill_scaled(padded.indptr, padded.indices, padded.data, self._left, self._w, diagonal, self._values)
-        if not np.isfinite(self._values).all():
+        if not (np.isfinite(diagonal).all() and np.isfinite(self._w).all()):
             raise FactorizationError("the Newton system is not finite")
         if self._solver is None:
             kind = Kind.UNSYMMETRIC if signs is None else Kind.DEFINITE if signs.min() > 0 else Kind.QUASI_DEFINITE
@@ -151,6 +150,8 @@ class NewtonSystem:
             u = self._left * self._solve_scaled(self._w * r, True, tolerance)
             return u * self._over_q + (r - J.T @ u) * self._over_p
         alone = r * self._over_p
+        if not alone.any():
+            return self._w * self._solve_scaled(self._left * r * self._over_q, False, tolerance)
         return alone + self._w * self._solve_scaled(self._left * (r * self._over_q - J @ alone), False, tolerance)
 
     def _solve_scaled(self, b: Vector, transpose: bool, tolerance: float) -> Vector:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._types import Vector
 from ..kernels.presolve import restore_multipliers, tighten
 from ..problems.forms import BoxProblem
@@ -15,9 +17,10 @@ class Presolved:
         self._record = None
         if affine := original.sparse_affine:
             M, q = affine
-            self.box = replace(original, lb=original.lb.copy(), ub=original.ub.copy())
-            data = (M.indptr, M.indices, M.data, q)
-            self._record = (*data, *tighten(*data, self.box.lb, self.box.ub))
+            data, lb, ub = (M.indptr, M.indices, M.data, q), original.lb.copy(), original.ub.copy()
+            record = tighten(*data, lb, ub)
+            if not (np.array_equal(lb, original.lb) and np.array_equal(ub, original.ub)):
+                self.box, self._record = replace(original, lb=lb, ub=ub), (*data, *record)
 
     def restore(self, z: Vector) -> Vector:
         """The point of the original problem that belongs to z."""
