@@ -1,7 +1,7 @@
 """The peak memory of each MPI rank under ``sparsevi solve --backend mumps``, on one rank and on two.
 
-Each rank has one thread. "Added" is its peak resident memory less what it held once Python, MPI and MUMPS were loaded.
-Rank 0 alone holds the problem and runs the method, so its share also has the matrix, the vectors and numba.
+Each rank has one thread. Its peak is all of its resident memory, with Python and the libraries. Rank 0 alone holds the
+problem and runs the method, so its share also has the matrix, the vectors and numba.
 """
 
 import argparse
@@ -18,29 +18,25 @@ DATA = Path(os.environ.get("SPARSEVI_DATA", Path(__file__).resolve().parents[2] 
 MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo"
 
 RANK = """
-import json, sys
+import os, sys
 from pathlib import Path
-import mumps
-from mpi4py import MPI
 from sparsevi.cli import main
 
-def peak():
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-
-folder, before = sys.argv.pop(1), peak()
+folder = sys.argv.pop(1)
 code = main()
-Path(folder, str(MPI.COMM_WORLD.rank)).write_text(json.dumps([peak(), peak() - before]))
+kilobytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+Path(folder, os.environ["OMPI_COMM_WORLD_RANK"]).write_text(kilobytes)
 sys.exit(code)
 """
 
 
 def measure(problem, tol, ranks, out):
-    """The summary of the solve, and the peak and added MB of each rank."""
+    """The summary of the solve, and the peak MB of each rank."""
     solve = ["solve", problem, "--backend", "mumps", "--tol", tol, "--threads", "1", "--json", "--quiet"]
     with tempfile.TemporaryDirectory(dir=out) as folder:
         command = [*MPIRUN.split(), "-n", str(ranks), sys.executable, "-c", RANK, folder, *solve]
         done = subprocess.run(command, stdout=subprocess.PIPE, check=True)
-        return json.loads(done.stdout), [json.loads(Path(folder, str(rank)).read_text()) for rank in range(ranks)]
+        return json.loads(done.stdout), [int(Path(folder, str(rank)).read_text()) / 1024 for rank in range(ranks)]
 
 
 def main():
@@ -56,16 +52,16 @@ def main():
         print(f"{control} is absent, and left out; set SPARSEVI_DATA", file=sys.stderr)
     elif not args.quick:
         problems.append((str(control), str(control), "1e-6"))
-    print("| Problem | n | Factor entries | Ranks | Peak MB by rank | Added MB by rank | Residual | Seconds |")
-    print("|---" * 8 + "|")
+    print("| Problem | n | Factor entries | Ranks | Peak MB by rank | Residual | Seconds |")
+    print("|---" * 7 + "|")
     for problem, warm_up, tol in problems:
         measure(warm_up, tol, 1, args.out)
         for ranks in (1, 2):
             summary, memory = measure(problem, tol, ranks, args.out)
-            peaks, added = (" / ".join(f"{mb:,.0f}" for mb in column) for column in zip(*memory, strict=True))
+            peaks = " / ".join(f"{megabytes:,.0f}" for megabytes in memory)
             print(
                 f"| {Path(problem).stem} | {summary['n']:,} | {summary['facts']['factor_size']:,} | {ranks} | {peaks} "
-                f"| {added} | {summary['residual']:.1e} | {summary['timings']['total']:.1f} |",
+                f"| {summary['residual']:.1e} | {summary['timings']['total']:.1f} |",
                 flush=True,
             )
 

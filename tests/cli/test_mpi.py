@@ -84,6 +84,28 @@ def test_bad_input_is_told_once_and_releases_the_other_rank():
     assert "Traceback" not in done.stderr
 
 
+def test_a_python_script_shares_its_factorisations():
+    script = """
+import sys
+import sparsevi as sv
+from sparsevi_backends import run_on_root
+
+def work():
+    with sv.Solver(sv.gallery.load("min-cost-flow:n=300"), backend="mumps") as solver:
+        sv.write(solver.solve(), "x.npz")
+    return 0
+
+code = run_on_root(work)
+print("numba" in sys.modules, flush=True)
+sys.exit(code)
+"""
+    done = mpirun("-c", script)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("True") == done.stdout.count("False") == 1  # the serving rank stays small
+    problem, x = sv.gallery.load("min-cost-flow:n=300"), np.load("x.npz")["x"]
+    assert box_residual(x, problem.M @ x + problem.q, problem.lb, problem.ub) <= 1e-8
+
+
 def test_ranks_that_cannot_see_each_other_are_refused():
     require_backend("mumps")
     command = [sys.executable, "-m", "sparsevi", "solve", "ahn", "--backend", "mumps"]
