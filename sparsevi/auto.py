@@ -17,10 +17,11 @@ from .methods._base import Steps
 from .methods._infeasibility import certify
 from .methods._run import Run
 from .result import Status
-from .systems.dominance import Dominance, classify
+from .systems.dominance import Dominance, classify, pinned
 
 TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
 SMALL = 1500  # up to this size pivoting is affordable as a second opinion
+DENSE = 0.25  # with this share of M stored, a whole path costs no more than a few factorisations
 FEW = 2000  # a nonlinear problem of this size gains nothing from a hierarchy
 WARM_STEPS = 10
 NEWTON_STEPS = 100
@@ -51,9 +52,10 @@ def steps(run: Run, start: Vector | None) -> Steps:
 
 def _linear_plan(run: Run) -> Iterator[Stage]:
     box = run.box
-    if _may_pivot(run, TINY):
-        yield Stage(Lemke(retries=0, max_pivots=SPARE_PIVOTS + QUICK_PIVOTS * box.n), "a tiny LCP")
-    elif box.sparse_affine and _suits_multilevel(run, box.sparse_affine[0]):
+    M = box.sparse_affine[0] if box.sparse_affine else None
+    if M is not None and _may_pivot(run, SMALL) and (box.n <= TINY or M.nnz >= DENSE * box.n**2):
+        yield Stage(Lemke(retries=0, max_pivots=SPARE_PIVOTS + QUICK_PIVOTS * box.n), "a tiny or dense LCP")
+    elif _suits_multilevel(run, M):
         yield Stage(Multilevel(), "M is diagonally dominant, or nearly")
     elif run.warm:
         yield Stage(Newton(patience=3), "a warm start", WARM_STEPS)
@@ -85,4 +87,5 @@ def _may_pivot(run: Run, largest: int) -> bool:
 
 
 def _suits_multilevel(run: Run, J: object) -> bool:
-    return run.kept("dominance", lambda: classify(J)) is not Dominance.NONE
+    with run.algebra.timing("setup"):
+        return classify(pinned(J, run.box.lb, run.box.ub)) is not Dominance.NONE

@@ -210,6 +210,10 @@ class LinearSolver:
                 self._factor_from(previous_shift)
                 break
             best = self._refine(self._values, b, transpose, tolerance, size, max_steps)
+        if self.escalates and self.kind is not Kind.UNSYMMETRIC and self._is_unsymmetric(b):
+            while self.kind is not Kind.UNSYMMETRIC and self.escalate():
+                pass
+            best = self._refine(self._values, b, transpose, tolerance, size, max_steps)
         poor = max(POOR, tolerance) * size
         while self.escalates and best.excess > poor and self._futile_escalations < MAX_FUTILE_ESCALATIONS:
             # If the factor solves the shifted matrix, the true one is close to singular and no pivoting would help.
@@ -226,6 +230,14 @@ class LinearSolver:
             _close(previous[0])
             best = trial
         return best
+
+    def _is_unsymmetric(self, probe: Vector) -> bool:
+        """The symmetric codes read one triangle, and raise nothing."""
+        zero = np.zeros(self.n)
+        own, mirrored = (
+            measure(Operator(self._indptr, self._indices, self._values, T), zero, probe) for T in (False, True)
+        )
+        return max_norm(own.residual - mirrored.residual) > POOR * own.norm
 
     def _move_on(self) -> bool:
         """Replace the factorisation by a sturdier one, leaving the old one open for the caller to close or restore."""

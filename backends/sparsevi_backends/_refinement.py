@@ -16,6 +16,7 @@ from ._interface import Indices, Vector
 from ._jit import kernel
 
 ROUNDING = 4 * np.finfo(float).eps  # a residual below this share of |A||x| + |b| is noise of its own evaluation
+UNSEEN = np.finfo(float).eps / 4  # and this share may be rounded away altogether, so a huge x cannot pass as exact
 FAST = 0.05  # plain steps go on while each cuts the residual to this share
 PROGRESS = 0.5  # a GMRES cycle that leaves more than this share is the last
 RESTART = 15  # each GMRES step keeps two vectors
@@ -139,7 +140,7 @@ def _residual(
         if not size < np.inf:
             return np.inf, np.inf
         r[i] = total
-        norm = max(norm, abs(total))
+        norm = max(norm, abs(total), UNSEEN * size)
         if abs(total) > ROUNDING * size:
             excess = max(excess, abs(total))
     return norm, excess
@@ -161,7 +162,7 @@ def _transposed_residual(
     for i in range(len(b)):
         if not sizes[i] < np.inf:
             return np.inf, np.inf
-        norm = max(norm, abs(r[i]))
+        norm = max(norm, abs(r[i]), UNSEEN * sizes[i])
         if abs(r[i]) > ROUNDING * sizes[i]:
             excess = max(excess, abs(r[i]))
     return norm, excess

@@ -84,9 +84,9 @@ class Method:
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """Look at the problem, pick a method, and move on when it stalls. The policy is in ``sparsevi/auto.py``."""
+    """Look at the problem, pick a method, and move on when it stalls."""
 
-    name = "auto"
+    name = "auto"  # the policy is in sparsevi/auto.py
     _default_max_iter = 1_000_000  # each stage has a budget of its own
 
     def _objection(self, problem: Formulation) -> str | None:

@@ -36,6 +36,8 @@ class Multilevel(Method):
         if objection := super()._objection(problem):
             return objection
         assert problem.box
+        if problem.box.n_primal < problem.box.n:
+            return "it takes bounds but no other constraints; use 'interior-point'"
         if problem.box.affine and not problem.box.sparse_affine:
             return "it needs a plain sparse M, not a LowRank; use 'interior-point'"
         return None

@@ -9,9 +9,11 @@ import scipy.sparse as sp
 
 from .._types import Vector
 from ..kernels.rows import BoxData
+from ..systems.dominance import pinned
 from ..systems.multigrid.level import Breakdown
 from ..systems.multigrid.solver import Multigrid
 from ._base import Step, Steps, stalled
+from ._domain import finite_start
 from ._run import Run
 
 MARGIN = 0.5  # the linear residual aimed at, relative to tol; the rest is left for rounding
@@ -48,8 +50,10 @@ class _Iteration:
     def __init__(self, run: Run, start: Vector | None, reduction: float) -> None:
         self.run, self.reduction, self.has_start = run, reduction, start is not None
         box = run.box
-        x = box.clip(box.extend(start))
-        self.F = None if box.affine else box.F(x)
+        begun = (box.clip(box.extend(start)), None) if box.affine else finite_start(box, start)
+        if begun is None:
+            raise Breakdown("F is not finite at the start, nor at any other point that was tried")
+        x, self.F = begun
         J, q = self._linearise(x)
         self.grid = grid = run.kept("multigrid", lambda: Multigrid(J, run.algebra.threads, run.check_time))
         self.x = grid.inward(x)
@@ -99,11 +103,10 @@ class _Iteration:
 
     def _linearise(self, x: Vector) -> tuple[sp.csr_array, Vector]:
         box = self.run.box
-        if self.F is not None and not np.isfinite(self.F).all():
-            raise Breakdown("F is not finite at the start")
         J = box.jacobian(x, self.F)
         if not isinstance(J, sp.csr_array) or J.indices.dtype != np.int32:
             raise Breakdown("it needs a plain sparse Jacobian with fewer than 2³¹ entries")
+        J = pinned(J, box.lb, box.ub)
         return J, box.affine.q if box.affine else self.F - J @ x
 
     def _adopt(self, J: sp.csr_array, q: Vector) -> None:

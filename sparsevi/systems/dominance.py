@@ -1,10 +1,12 @@
 """Whether a matrix suits Gauss-Seidel sweeps and multigrid, from one pass over its entries."""
 
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._types import Vector
 from ..kernels.dominance import row_dominance
 
 # Each is relative to the diagonal. Up to this sum of off-diagonal sizes, sweeps alone cost less than a hierarchy.
@@ -33,3 +35,16 @@ def classify(J: object) -> Dominance:
     if positive <= MOST_POSITIVE and deficit <= MOST_DEFICIT:
         return Dominance.ELLIPTIC
     return Dominance.STRONG if largest <= WELL_CONDITIONED else Dominance.NONE
+
+
+def pinned(J: Any, lb: Vector, ub: Vector) -> Any:
+    """J with each fixed unknown's row made a row of the identity, if one lacks a positive diagonal.
+
+    Such a row decides nothing. It is what differences, or a user's boundary conditions, often leave empty.
+    """
+    fixed = lb == ub
+    if not isinstance(J, sp.csr_array) or not fixed.any() or J.diagonal()[fixed].min() > 0:
+        return J
+    J = sp.csr_array(sp.diags_array(1.0 - fixed) @ J + sp.diags_array(1.0 * fixed))
+    J.sum_duplicates()
+    return J
