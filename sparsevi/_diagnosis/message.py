@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Vector
 from ..methods._base import Ending
+from ..methods._branching import EXHAUSTED
 from ..problems.formulation import Formulation
 from ..result import Status
 from .causes import causes
@@ -17,6 +18,8 @@ ROWS_SHOWN = 3
 CAUSES_SHOWN = 2
 # Above this a residual is no approximate answer, and a looser tol is no advice.
 NEARLY_SOLVED = 1e-4
+
+_CHECK_THE_MODEL = "Check the signs, right-hand sides and bounds of those rows."
 
 
 def explain(problem: Formulation, z: Vector, tol: float, method: str, ending: Ending) -> tuple[Ending, str]:
@@ -38,7 +41,10 @@ def explain(problem: Formulation, z: Vector, tol: float, method: str, ending: En
     found = list(islice(causes(point), CAUSES_SHOWN))
     if not hurried and not point.undefined.any() and (wrong := mismatches(point, 1, thrifty=True)):
         found.insert(0, f"The Jacobian looks wrong, in jac or sparsity: {wrong[0]}. Run check with jacobian=True.")
-    advice = "" if point.undefined.any() else _advice(point, method, ending.status, bool(found))
+    if ending is EXHAUSTED:
+        advice = _CHECK_THE_MODEL
+    else:
+        advice = "" if point.undefined.any() else _advice(point, method, ending.status, bool(found))
     return ending, _sentences(opening, *found, _worst(point, tol), advice)
 
 
@@ -64,7 +70,7 @@ def _infeasible(point: Point, tol: float, ending: Ending) -> str:
     if problem.pairing and weights[: problem.n].any():
         advice = "The objective falls without limit along it, if any point is feasible: look for a missing bound."
     else:
-        advice = "Check the signs, right-hand sides and bounds of those rows."
+        advice = _CHECK_THE_MODEL
     opening = f"there is no solution: {ending.reason}."
     return _sentences(opening, f"The certificate rests on {point.listed(weights, 5)}.", advice, _worst(point, tol))
 
