@@ -1,0 +1,150 @@
+"""Wardrop equilibrium on a road network in TNTP format: python traffic_equilibrium.py NET TRIPS
+
+At equilibrium every route in use is a cheapest one. The unknowns are the flow from each origin on each link, then the
+total flow on each link, on which alone the costs depend. That keeps the Jacobian diagonal.
+"""
+
+import argparse
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+import sparsevi as sv
+
+
+@dataclass
+class Network:
+    nodes: int
+    first_thru: int  # no route passes through an earlier node; nodes count from 0
+    tail: np.ndarray
+    head: np.ndarray
+    capacity: np.ndarray
+    fixed: np.ndarray  # a link costs fixed + delay·(flow/capacity)^power
+    delay: np.ndarray
+    power: np.ndarray
+
+    def cost(self, flow):
+        return self.fixed + self.delay * (flow / self.capacity) ** self.power
+
+    def slope(self, flow):
+        ratio = np.maximum(flow / self.capacity, 1e-12)  # a power below 1 has no slope at 0
+        return self.delay * self.power * ratio ** (self.power - 1) / self.capacity
+
+    def beckmann(self, flow):
+        """The sum of the integrals of the costs, which the equilibrium minimises."""
+        return flow @ (self.fixed + (self.cost(flow) - self.fixed) / (self.power + 1))
+
+    def open_to(self, origin):
+        return ((self.tail >= self.first_thru) | (self.tail == origin)) & (self.head != origin)
+
+    def distances(self, origin, cost):
+        links = np.flatnonzero(self.open_to(origin))
+        links = links[np.argsort(cost[links])]
+        _, cheapest = np.unique(
+            self.tail[links] * self.nodes + self.head[links], return_index=True
+        )  # of parallel links
+        links = links[cheapest]
+        graph = sp.csr_array((cost[links], (self.tail[links], self.head[links])), shape=(self.nodes, self.nodes))
+        return dijkstra(graph, indices=origin)
+
+
+def read_tntp(path, *keys):
+    """The named whole numbers of the metadata, then the text that follows it, without comments."""
+    data = Path(path).read_bytes()
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    metadata, end, body = re.sub(r"\r\n?", "\n", text).partition("<END OF METADATA>")
+    found = dict(re.findall(r"<([A-Z ]+)>[ \t]*(\d+)", metadata))
+    if missing := [key for key in keys if key not in found] + ["END OF METADATA"] * (not end):
+        raise ValueError(f"{path} has no <{missing[0]}>")
+    return *(int(found[key]) for key in keys), re.sub(r"~.*", "", body)
+
+
+def read_network(path, toll_factor=0.0, distance_factor=0.0):
+    nodes, count, first_thru, body = read_tntp(path, "NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE")
+    rows = [fields for line in body.splitlines() if (fields := line.replace(";", " ").split())]
+    if len(rows) != count or any(len(row) < 7 for row in rows):
+        raise ValueError(f"{path} should list {count} links, each with at least 7 numbers")
+    tail, head, capacity, length, time, B, power, _, toll = np.array([[*row, 0, 0][:9] for row in rows], float).T
+    if min(tail.min(), head.min()) < 1 or max(tail.max(), head.max()) > nodes:
+        raise ValueError(f"{path} has a link whose node is not among 1 to {nodes}")
+    fixed = time + toll_factor * toll + distance_factor * length
+    capacity = np.where(time * B == 0, 1.0, capacity)
+    return Network(nodes, first_thru - 1, tail.astype(int) - 1, head.astype(int) - 1, capacity, fixed, time * B, power)
+
+
+def read_demand(path, nodes):
+    """For each origin that has any, the trips to each node."""
+    (body,), demand = read_tntp(path), {}
+    for block in re.split(r"Origin", body, flags=re.IGNORECASE)[1:]:
+        origin, *entries = re.sub(r"[:;]", " ", block).split()
+        origin, ends, trips = int(origin) - 1, np.array(entries[::2], int) - 1, np.array(entries[1::2], float)
+        if ends.size != trips.size or not all(0 <= zone < nodes for zone in (origin, *ends)):
+            raise ValueError(f"{path}: origin {origin + 1} needs entries 'zone : trips;' with zones from 1 to {nodes}")
+        demand[origin] = demand.get(origin, 0) + np.bincount(ends, trips * (ends != origin), nodes)
+    if not (demand := {origin: trips for origin, trips in demand.items() if trips.any()}):
+        raise ValueError(f"{path} has no trips")
+    return demand
+
+
+def equilibrium_problem(net, demand):
+    links = net.tail.size
+    each = np.arange(links)
+    inflow = sp.csr_array(
+        (np.repeat([1.0, -1.0], links), (np.r_[net.head, net.tail], np.r_[each, each])), (net.nodes, links)
+    )
+    balances, shares, arrivals = [], [], []
+    for origin, trips in demand.items():
+        reached = np.isfinite(net.distances(origin, net.fixed))
+        if trips[~reached].any():
+            raise ValueError(f"no route leads from zone {origin + 1} to zone {np.argmax(trips * ~reached) + 1}")
+        usable = net.open_to(origin) & reached[net.tail]
+        reached[origin] = False  # its balance follows from the others
+        balances.append(inflow[reached][:, usable])
+        shares.append(sp.eye_array(links, format="csc")[:, usable])
+        arrivals.append(trips[reached])
+    A = sp.block_array([[sp.block_diag(balances), None], [sp.hstack(shares), -sp.eye_array(links)]])
+    no_cost = np.zeros(A.shape[1] - links)
+    return sv.VI(
+        lambda x: np.r_[no_cost, net.cost(x[-links:])],
+        sv.Polyhedron(A_eq=A, b_eq=np.concatenate([*arrivals, np.zeros(links)]), lb=0.0),
+        jac=lambda x: sp.diags_array(np.r_[no_cost, net.slope(x[-links:])]),
+    )
+
+
+def relative_gap(net, demand, flow):
+    """The share of the total cost that would be saved if every trip took its cheapest route."""
+    cost = net.cost(flow)
+    least = sum(trips[trips > 0] @ net.distances(origin, cost)[trips > 0] for origin, trips in demand.items())
+    return 1.0 - least / (cost @ flow)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("net")
+    parser.add_argument("trips")
+    parser.add_argument("--toll-factor", type=float, default=0.0, help="cost of a unit of toll")
+    parser.add_argument("--distance-factor", type=float, default=0.0, help="cost of a unit of length")
+    parser.add_argument("--time-limit", type=float, help="in seconds")
+    parser.add_argument("--verbose", action="store_true", help="print each iteration")
+    options = parser.parse_args()
+    try:
+        net = read_network(options.net, options.toll_factor, options.distance_factor)
+        demand = read_demand(options.trips, net.nodes)
+        result = sv.solve(equilibrium_problem(net, demand), time_limit=options.time_limit, verbose=options.verbose)
+    except (OSError, ValueError) as error:
+        parser.exit(2, f"error: {error}\n")
+    flow = result.x[-net.tail.size :]
+    print(result)
+    print(f"unknowns: {result.x.size + result.multipliers.size}")
+    print(f"objective: {net.beckmann(flow):#.12g}")
+    print(f"relative gap: {relative_gap(net, demand, flow):.2e}")
+    return 0 if result.success else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
