@@ -15,6 +15,7 @@ import cloudpickle
 
 from .._errors import ProblemError
 from .._text_values import convert, unknown
+from ..formats.opening import unpacked_name
 from . import _fingerprint
 from ._functions import Named, examine, unpack
 from ._input import Input
@@ -141,7 +142,8 @@ class Resolver:
 
 
 def _file(label: str, path: Path) -> Input:
-    names = (path.with_suffix(".row"), path.with_suffix(".col")) if path.suffix.lower() == ".nl" else ()
+    model = unpacked_name(path)
+    names = (model.with_suffix(".row"), model.with_suffix(".col")) if model.suffix.lower() == ".nl" else ()
     return Input(label, path.stem, str(path), ("file", path.name), (path, *names))
 
 

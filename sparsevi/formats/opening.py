@@ -64,6 +64,11 @@ def open_input(path: FilePath) -> Iterator[IO[bytes]]:
         yield stream
 
 
+def unpacked_name(path: Path) -> Path:
+    """model.nl for model.nl.gz."""
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
+
+
 def peek(stream: IO[bytes]) -> bytes:
     head = stream.read(128)
     stream.seek(0)

@@ -14,7 +14,7 @@ from .atomic import FilePath, atomic_write, check_output
 from .contents import read_contents
 from .names import Names, as_names
 from .numpy_files import write_npz
-from .opening import blame
+from .opening import blame, unpacked_name
 from .solutions import write_solution
 from .table_shapes import matrix_from_text
 from .vectors import VectorSource, as_array, as_vector, load_vector
@@ -35,7 +35,7 @@ def read(
     q, lb, ub: each a file, an array or a number. They complete a file that holds only a matrix, and replace the
     vectors of one that holds more. In a QP, q is the linear term.
     """
-    if _as_path(path).suffix.lower() == ".nl":
+    if unpacked_name(_as_path(path)).suffix.lower() == ".nl":
         from .ampl import read_nl
 
         with blame(path):

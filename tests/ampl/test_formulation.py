@@ -102,6 +102,19 @@ def test_conditions_in_a_list_inside_a_block_with_suffixes(read_pyomo):
     assert problem.q.tolist() == [-3, -3] and problem.lb.tolist() == [0, 1]
 
 
+def test_equalities_on_bounded_variables_follow_an_update(read_pyomo):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), within=pyo.NonNegativeReals)
+    m.total = pyo.Constraint(expr=2 * m.x[0] + m.x[1] == 4)
+    m.balance = pyo.Constraint(expr=m.x[0] + 2 * m.x[1] == 5)
+    solver = sv.Solver(read_pyomo(m))
+    first = solver.solve()
+    solver.update(q=2 * solver.problem.q)
+    second = solver.solve()
+    assert first.success and second.success and solver.problem.n == 4
+    assert first.x == pytest.approx([1, 2, 0, 0]) and second.x == pytest.approx([2, 4, 0, 0])
+
+
 def test_a_bound_does_not_excuse_an_equality(read_pyomo):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(within=pyo.NonNegativeReals)

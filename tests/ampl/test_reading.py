@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 
 import numpy as np
 import pytest
@@ -130,6 +131,14 @@ def test_names(read, tmp_path, encoding):
     assert read(TEXT).names == ("v0", "v1", "v2", "v3", "v4")
     (tmp_path / "model.col").write_bytes("\r\n".join(names).encode(encoding))
     assert read(TEXT).names == names
+
+
+def test_a_compressed_model_finds_its_names(read, tmp_path):
+    (tmp_path / "model.col").write_text("a\nb\nc\nd\ne\n")
+    (tmp_path / "model.nl.gz").write_bytes(gzip.compress(TEXT))
+    packed, plain = sv.read(tmp_path / "model.nl.gz"), read(TEXT)
+    assert packed.names == tuple("abcde")
+    assert_array_equal(packed.F(plain.x0), plain.F(plain.x0))
 
 
 def test_names_of_another_model_are_refused(read, tmp_path):

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ..._errors import ProblemError
 from ..._types import Indices, Mask, Vector
-from ..opening import open_input, peek, read_text
+from ..opening import open_input, peek, read_text, unpacked_name
 from . import sweeps
 from .header import Header, read_header
 from .segments import Segments, read_segments
@@ -113,8 +113,8 @@ def _assemble(path: Path, header: Header, segments: Segments) -> Model:
             "the model has an objective, and sparsevi solves complementarity problems: "
             "state the optimality conditions, or deactivate the objective"
         )
-    row_names = _read_names(path.with_suffix(".row"), "C", m, header.objectives)
-    variable_names = _read_names(path.with_suffix(".col"), "v", n, header.defined_variables)
+    row_names = _read_names(unpacked_name(path).with_suffix(".row"), "C", m, header.objectives)
+    variable_names = _read_names(unpacked_name(path).with_suffix(".col"), "v", n, header.defined_variables)
 
     lower, upper, partner = segments.row_bounds
     is_equality = lower == upper
