@@ -8,6 +8,7 @@ from ._types import Vector
 from .methods._base import Steps, stalled
 from .methods._branching import EXHAUSTED, Branching
 from .methods._domain import REACHES, centre, random_point
+from .methods._flow import Flow
 from .methods._newton import Newton
 from .methods._proximal import ProximalNewton
 from .methods._run import Run
@@ -21,6 +22,8 @@ ROW_COST, SEARCH_WORK, MOST_NODES = 60, 2e7, 3000
 STEPS_PER_UNKNOWN, RESTART_WORK, FEWEST_STEPS = 600, 200_000, 100
 LEAST_COST = 10  # in iterations, of a restart that ends at once
 NEWTON_STEPS, PROXIMAL_STEPS, PATH_STEPS = 50, 100, 300
+# The flow needs longer on a fine mesh.
+FLOW_STEPS, MOST_FLOW_STEPS = 30, 400
 # A residual below this share of F at an ordinary point is small, whatever the units.
 SMALL_SHARE = 1e-12
 
@@ -33,6 +36,7 @@ def persevere(run: Run, start: Vector | None) -> Steps:
         return stalled("F is not finite at any point that was tried")
     if _only_rounding_is_left(run):
         return _ROUNDED
+    yield from run.stage(Flow(), start, "steps along -F, away from saddles", min(FLOW_STEPS + box.n, MOST_FLOW_STEPS))
     if box.sparse_affine and box.n <= MOST_SEARCHED:
         nodes = min(int(SEARCH_WORK / (box.sparse_affine[0].nnz + ROW_COST * box.n)), MOST_NODES)
         if (yield from run.stage(Branching(), None, "a search of the active sets", nodes)) is EXHAUSTED:
@@ -53,6 +57,8 @@ def _restarts(run: Run) -> Steps:
             break
         point = random_point(box, centre(box), REACHES[attempt % len(REACHES)], generator)
         yield from run.stage(Newton(), point, "restart from a random point", NEWTON_STEPS)
+        if attempt % 4 == 1:
+            yield from run.stage(Flow(), point, "steps along -F from that point", FLOW_STEPS)
         if attempt % 4 == 3:
             yield from run.stage(ProximalNewton(), point, "proximal perturbation from that point", PROXIMAL_STEPS)
         if attempt % 24 == 12:

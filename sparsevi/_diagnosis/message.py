@@ -8,9 +8,11 @@ from .._types import Vector
 from ..methods._base import Ending
 from ..methods._branching import EXHAUSTED
 from ..problems.formulation import Formulation
+from ..problems.kkt import KKTMap
+from ..problems.maps import AffineMap, FunctionMap
 from ..result import Status
 from .causes import causes
-from .derivatives import mismatches
+from .derivatives import Mismatch, mismatches
 from .point import Point, Row
 from .precision import reachable_tol, rounding_in_worst_row
 
@@ -40,12 +42,23 @@ def explain(problem: Formulation, z: Vector, tol: float, method: str, ending: En
         return ending, _sentences(opening, _worst(point, tol), advice)
     found = list(islice(causes(point), CAUSES_SHOWN))
     if not hurried and not point.undefined.any() and (wrong := mismatches(point, 1, thrifty=True)):
-        found.insert(0, f"The Jacobian looks wrong, in jac or sparsity: {wrong[0]}. Run check with jacobian=True.")
+        found.insert(0, _wrong_jacobian(point, wrong[0]))
     if ending is EXHAUSTED:
         advice = _CHECK_THE_MODEL
     else:
         advice = "" if point.undefined.any() else _advice(point, method, ending.status, bool(found))
     return ending, _sentences(opening, *found, _worst(point, tol), advice)
+
+
+def _wrong_jacobian(point: Point, wrong: Mismatch) -> str:
+    mapping = point.form.map
+    parts = (mapping.F, mapping.g) if isinstance(mapping, KKTMap) else (mapping,)
+    if all(isinstance(part, AffineMap) or (isinstance(part, FunctionMap) and part.jac is None) for part in parts):
+        return (
+            f"F looks noisy or not smooth: differences put d {wrong.row} / d {wrong.column} at {wrong.given:.3g} or at "
+            f"{wrong.differenced:.3g}, depending on the step. Compute F more accurately, or give jac."
+        )
+    return f"The Jacobian looks wrong: {wrong}. Run check with jacobian=True."
 
 
 def _sentences(*parts: str) -> str:

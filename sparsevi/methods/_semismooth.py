@@ -67,7 +67,8 @@ class Semismooth:
         elif self._recent:
             return
         else:
-            merit.size = merit.weight = self._run.system().row_sizes(J)
+            size = self._run.system().row_sizes(J)
+            merit.size = merit.weight = size if merit.pull is None else size + merit.pull
         kept = (here, self.first, self._record, self._best)
         self.here, self.first, self._record, self._best = (merit.at(point.z, point.F) for point in kept)
         self._recent.clear()

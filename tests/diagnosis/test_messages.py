@@ -67,6 +67,11 @@ def test_a_tol_that_rounding_forbids_is_replaced_by_one_that_can_be_met(n, linea
     assert sv.solve(problem, tol=advised).success
 
 
+def test_noise_is_not_blamed_on_a_jacobian_that_was_never_given():
+    problem = sv.MCP(lambda x: x - 1 + 1e-6 * np.sin(1e9 * x.sum() + np.arange(5)), np.zeros(5), inf)
+    assert "F looks noisy" in sv.solve(problem, max_iter=30).message
+
+
 def test_an_exception_that_the_map_raises_everywhere_reaches_the_caller():
     with pytest.raises(ValueError, match="could not be broadcast"):
         sv.solve(sv.MCP(lambda x: x + np.ones(3), [0, 0], inf))

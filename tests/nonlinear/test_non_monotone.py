@@ -5,6 +5,7 @@ import runpy
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import sparsevi as sv
 from support import ROOT, assert_solves
@@ -84,6 +85,17 @@ def test_a_non_monotone_map_on_a_compact_region(region, seed):
     x = sv.solve(sv.VI(F, region, x0=np.zeros(6))).x
     least = 3 * F(x).min() if isinstance(region, sv.Simplex) else -2 * np.linalg.norm(F(x))
     assert F(x) @ x == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize("linear", [True, False])
+def test_a_phase_field_with_thousands_of_saddles(linear):
+    n = 3000
+    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    c = np.random.default_rng(0).normal(size=n)
+    problem = sv.LCP(A - sp.eye_array(n), c, -1, 1)
+    if not linear:
+        problem = sv.MCP(lambda x: A @ x + 3 * (x**3 - x) + 0.3 * c, np.full(n, -inf), inf)
+    assert_solves(problem, sv.solve(problem))
 
 
 def test_the_history_says_what_was_tried_and_is_the_same_every_time():
