@@ -69,7 +69,7 @@ def _nonlinear_plan(run: Run, start: Vector | None) -> Iterator[Stage]:
     box = run.box
     newton = Stage(Newton(), "a nonlinear map", NEWTON_STEPS)
     interior = Stage(InteriorPoint(), "Newton's method may be too far from the active set")
-    if box.n > FEW:
+    if box.n > (FEW if box.n_primal == box.n else TINY):
         z = box.clip(box.extend(start))
         F = box.F(z)
         J = box.jacobian(z, F) if np.isfinite(F).all() else None

@@ -24,6 +24,9 @@ NESTED_DISSECTION, PARALLEL_NESTED_DISSECTION = 2, 3
 
 SMALLEST_PIVOT_EXPONENT = 13  # of the equilibrated matrix: below any regularisation, and above rounding
 SCALING_PASSES = 2
+# Factor entries a row from which a second analysis costs less than one factorisation. The complement's cliques can
+# hide the separators that nested dissection finds in the whole matrix.
+HEAVY_FILL = 80
 
 
 class Pardiso(Backend):
@@ -32,16 +35,26 @@ class Pardiso(Backend):
 
     def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
         if kind is Kind.QUASI_DEFINITE:
-            return reduced_or_whole(
-                matrix,
-                signs,
-                lambda upper: _PardisoFactorization(upper, Kind.DEFINITE, threads, False),
-                lambda whole: _PardisoFactorization(whole, kind, threads, False),
-            )
+            return _quasi_definite(matrix, signs, threads)
         return _PardisoFactorization(matrix, kind, threads, kind is Kind.UNSYMMETRIC and not matrix.diagonal().all())
 
     def version(self) -> str:
         return _mkl.version()
+
+
+def _quasi_definite(matrix: sp.csr_array, signs: Vector, threads: int) -> Factorization:
+    def indefinite(whole: sp.csr_array) -> Factorization:
+        return _PardisoFactorization(whole, Kind.QUASI_DEFINITE, threads, False)
+
+    def cholesky(upper: sp.csr_array) -> Factorization:
+        return _PardisoFactorization(upper, Kind.DEFINITE, threads, False)
+
+    first = reduced_or_whole(matrix, signs, cholesky, indefinite)
+    if isinstance(first, _PardisoFactorization) or first.facts().factor_size < HEAVY_FILL * matrix.shape[0]:
+        return first
+    smaller, larger = sorted((first, indefinite(matrix)), key=lambda analysed: analysed.facts().factor_size)
+    larger.close()
+    return smaller
 
 
 class _PardisoFactorization(Factorization):

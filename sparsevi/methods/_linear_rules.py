@@ -2,41 +2,30 @@
 
 Each step solves for a proximal point: ρ·a is added to the diagonal, so dependent rows and free directions do no harm.
 Primal and dual unknowns have a ρ each. It falls when it holds the iterates back, and rises when solves get inaccurate.
-Gondzio's correctors ("Multiple centrality corrections in a primal-dual method for linear programming") lengthen
-short steps.
 """
 
 import numpy as np
 
 from .._types import Vector
-from ..kernels.barrier import drag_by_side, moved_by_side, products_after, reach_by_side
-from ..systems.metric import measure
+from ..kernels.barrier import drag_by_side, moved_by_side
 from ._barrier import Equations, Point
 from ._barrier_start import shifted_start
 from ._base import Step
-from ._predictor_corrector import PredictorCorrector
+from ._step_lengths import SafeguardedRules
 
 FIRST_RHO, LEAST_RHO, LARGEST_RHO = 1e-9, 1e-18, 1e-6
 POOR_SOLVE = 1e-3
 NEGLIGIBLE_DRAG = 0.1  # of the relative gap that is asked for
 LEFT_SHARE = 0.1  # of the defect in F, that the proximal term may leave after a full step
-MOST_CORRECTORS = 2
-LONG_STEP = 0.9  # needs no corrector
 SHORT_STEP = 0.1  # suggests that the second-order term misled
-# A corrector aims this much further, and moves the products there into [μ/SPREAD, μ·SPREAD].
-ASPIRATION = 0.3
-SPREAD = 10.0
 LEAST_FRACTION, LARGEST_FRACTION = 0.99, 0.9999
 
 
-class LinearRules(PredictorCorrector):
+class LinearRules(SafeguardedRules):
     def begin(self, start: Vector | None) -> bool:
         x = self.box.clip(np.zeros(self.box.n))
         F, self.J = self.box.F(x), self.box.jacobian(x)
-        with self.run.algebra.timing("setup"):
-            self.metric = measure(self.box, self.J, self.system.signs(self.J), x, F)
-        self.a = self.metric.a
-        self._primal_pair = self.metric.primal[self.barrier.index]
+        self._measure(x, F)
         self._rho, self._least_rho = np.full(2, FIRST_RHO), LEAST_RHO
         self.point = shifted_start(self.barrier, self.system, self.metric, self.J, x, F, self.width)
         self.F = self.box.F(self.point.x)
@@ -96,34 +85,6 @@ class LinearRules(PredictorCorrector):
             self.system.escalate()
             self._least_rho = LEAST_RHO
         self._rho = np.maximum(self._rho / cut, self._least_rho)
-
-    def _lengthen(
-        self, direction: Point, right: Equations, target: float, fraction: float
-    ) -> tuple[Point, tuple[float, float]]:
-        lengths = self._lengths(direction, fraction)
-        for _ in range(MOST_CORRECTORS):
-            if min(lengths) >= LONG_STEP:
-                break
-            products = self._products(direction, (min(1.0, lengths[0] + ASPIRATION), min(1.0, lengths[1] + ASPIRATION)))
-            change = np.maximum(np.clip(products, target / SPREAD, target * SPREAD) - products, -target * SPREAD)
-            right = right._replace(pair=right.pair + change)
-            trial = self.solve(right)
-            longer = self._lengths(trial, fraction)
-            if sum(longer) < sum(lengths) + 0.1 * ASPIRATION or min(longer) < min(lengths):
-                break
-            direction, lengths = trial, longer
-        return direction, lengths
-
-    def _lengths(self, direction: Point, fraction: float) -> tuple[float, float]:
-        """The primal and the dual step, which may differ only in a linear program."""
-        point = self.point
-        first, second = reach_by_side(point.s, point.u, direction.s, direction.u, self._primal_pair)
-        if not self.metric.bipartite:
-            first = second = min(first, second)
-        return min(1.0, fraction * first), min(1.0, fraction * second)
-
-    def _products(self, direction: Point, lengths: tuple[float, float]) -> Vector:
-        return products_after(self.point.s, self.point.u, direction.s, direction.u, self._primal_pair, *lengths)
 
     def _moved(self, direction: Point, lengths: tuple[float, float]) -> Point:
         x, s, u = self.point

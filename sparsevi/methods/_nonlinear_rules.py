@@ -8,11 +8,10 @@ the diagonal is shifted, which never happens for a monotone map.
 import numpy as np
 
 from .._types import Vector
-from ..systems.metric import measure
 from ._barrier import Equations, Point
 from ._barrier_start import shifted_start
 from ._base import Step
-from ._predictor_corrector import PredictorCorrector
+from ._step_lengths import SafeguardedRules
 
 FRACTION = 0.995
 SHORT_STEP = 0.1
@@ -27,7 +26,7 @@ MOST_SHIFTS = 8
 MARGIN = 0.01
 
 
-class NonlinearRules(PredictorCorrector):
+class NonlinearRules(SafeguardedRules):
     def begin(self, start: Vector | None) -> bool:
         box = self.box
         x = self._inside(box.extend(start), MARGIN if start is not None else 1.0)
@@ -38,14 +37,13 @@ class NonlinearRules(PredictorCorrector):
         if not np.isfinite(F).all():
             return False
         self.J = box.jacobian(x, F)
-        self.metric = measure(box, self.J, self.system.signs(self.J), x, F)
-        self.a, self._shift = self.metric.a, 0.0
+        self._measure(x, F)
         guess = shifted_start(self.barrier, self.system, self.metric, self.J, x, F)
         self.point, self.F = self._feasible(guess, x, F)
         return True
 
     def advance(self) -> Step | None:
-        point, defect = self.point, self.barrier.defect(self.point, self.F)
+        point, defect = self.point, self.defect
         self.J = self.box.jacobian(self.box.clip(point.x), self.F)
         predictor = self._predict(defect)
         if predictor is None:
@@ -53,8 +51,8 @@ class NonlinearRules(PredictorCorrector):
         gap, norm = point.gap, defect.norm()
         predicted = self.predicted_gap(predictor, self._length(predictor))
         target = min(1.0, predicted / gap) ** 3 * self.mu if gap > 0 else 0.0
-        direction, _ = self.correct(defect, predictor, target)
-        length, halvings = self._length(direction), 0
+        direction, (length, _) = self._lengthen(*self.correct(defect, predictor, target), target, FRACTION)
+        halvings = 0
         if not (length >= SHORT_STEP and self._move(direction, length, (1.0 - DECREASE * length) * norm)):
             direction = self.centre(defect, max(target, CENTRING * self.mu))
             length = self._length(direction)
