@@ -9,6 +9,8 @@ from .methods._base import Steps, stalled
 from .methods._branching import EXHAUSTED, Branching
 from .methods._domain import REACHES, centre, random_point
 from .methods._flow import Flow
+from .methods._interior_point import InteriorPoint
+from .methods._linearised import LinearisedNewton
 from .methods._newton import Newton
 from .methods._proximal import ProximalNewton
 from .methods._run import Run
@@ -16,12 +18,13 @@ from .methods._smoothing_homotopy import SmoothingHomotopy
 
 # Beyond this size the linear programs of a search are slow, and it reaches few of the active sets.
 MOST_SEARCHED = 1000
+MOST_PIVOTED = 600  # each step then takes up to five dense pivoting paths
 # A node costs about as much as the nonzeros of M and this many more for each row. The work is some ten seconds.
 ROW_COST, SEARCH_WORK, MOST_NODES = 60, 2e7, 3000
 # Iterations for restarts. A few unknowns are soon explored, and among many a random start seldom succeeds.
 STEPS_PER_UNKNOWN, RESTART_WORK, FEWEST_STEPS = 600, 200_000, 100
 LEAST_COST = 10  # in iterations, of a restart that ends at once
-NEWTON_STEPS, PROXIMAL_STEPS, PATH_STEPS = 50, 100, 300
+LINEARISED_STEPS, NEWTON_STEPS, INTERIOR_STEPS, PROXIMAL_STEPS, PATH_STEPS = 20, 50, 100, 100, 300
 # The flow needs longer on a fine mesh.
 FLOW_STEPS, MOST_FLOW_STEPS = 30, 400
 # A residual below this share of F at an ordinary point is small, whatever the units.
@@ -36,6 +39,9 @@ def persevere(run: Run, start: Vector | None) -> Steps:
         return stalled("F is not finite at any point that was tried")
     if _only_rounding_is_left(run):
         return _ROUNDED
+    may_pivot = not box.affine and box.n <= MOST_PIVOTED
+    if may_pivot:
+        yield from run.stage(LinearisedNewton(), start, "pivoting on linearised problems", LINEARISED_STEPS)
     yield from run.stage(Flow(), start, "steps along -F, away from saddles", min(FLOW_STEPS + box.n, MOST_FLOW_STEPS))
     if box.sparse_affine and box.n <= MOST_SEARCHED:
         nodes = min(int(SEARCH_WORK / (box.sparse_affine[0].nnz + ROW_COST * box.n)), MOST_NODES)
@@ -43,6 +49,10 @@ def persevere(run: Run, start: Vector | None) -> Steps:
             return EXHAUSTED
     yield from run.stage(ProximalNewton(), start, "proximal perturbation, to leave a local minimum", PROXIMAL_STEPS)
     yield from run.stage(SmoothingHomotopy(), start, "a homotopy, which can pass folds", PATH_STEPS)
+    if start is not None and not box.affine:
+        if may_pivot:
+            yield from run.stage(LinearisedNewton(), None, "the start may be to blame", LINEARISED_STEPS)
+        yield from run.stage(InteriorPoint(), None, "the start may be to blame", INTERIOR_STEPS)
     return (yield from _restarts(run))
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from .._types import Vector
 from ..problems.kkt import KKTMap
 from ..problems.maps import AffineMap, FunctionMap, Map
-from ..problems.operators import LowRank, Matrix
-from ..problems.rounding import EPSILON
+from ..problems.rounding import EPSILON, spread
 from .point import Point, largest
 
 STEP = 1e-6
@@ -54,7 +53,7 @@ class _Comparison:
     def __init__(self, mapping: Map, x: Vector, lb: Vector, ub: Vector) -> None:
         self._map, self._x, self._F = mapping, x, mapping.value(x)
         self._J = mapping.jacobian(x, self._F)
-        self._rounding = 16 * EPSILON * (np.abs(self._F) + _spread(self._J, x))
+        self._rounding = 16 * EPSILON * (np.abs(self._F) + spread(self._J, x))
         random = np.random.default_rng(0)
         step = STEP * np.maximum(1.0, np.abs(x))
         inwards = np.where(ub - x >= x - lb, np.minimum(step, (ub - x) / 4), -np.minimum(step, (x - lb) / 4))
@@ -85,11 +84,6 @@ class _Comparison:
         v = np.zeros(self._x.size)
         v[low:high] = self._step[low:high]
         near, far = ((self._map.value(self._x + k * v) - self._F) / k for k in (1, 2))
-        doubt = 4 * np.abs(near - far) + self._rounding + HARMLESS * _spread(self._J, v)
+        doubt = 4 * np.abs(near - far) + self._rounding + HARMLESS * spread(self._J, v)
         doubt[(near * far > 0) & (np.abs(near) > STEEPENING * np.abs(far))] = np.inf
         return self._J @ v, 2 * near - far, doubt
-
-
-def _spread(J: Matrix, v: Vector) -> Vector:
-    size = np.abs(v)
-    return abs(J.S) @ size + np.abs(J.U) @ (np.abs(J.V).T @ size) if isinstance(J, LowRank) else abs(J) @ size

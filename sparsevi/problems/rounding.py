@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Vector
 from .forms import MapProblem
-from .operators import LowRank
+from .operators import LowRank, Matrix
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -12,6 +12,10 @@ EPSILON = float(np.finfo(np.float64).eps)
 def rounding_noise(problem: MapProblem, z: Vector, F: Vector) -> Vector:
     """For each row, how far F can move when z and the data change in their last digit: ε(|J||z| + |F - Jz|)."""
     J = problem.jacobian(z, F)
-    size = np.abs(z)
-    spread = abs(J.S) @ size + np.abs(J.U) @ (np.abs(J.V).T @ size) if isinstance(J, LowRank) else abs(J) @ size
-    return EPSILON * (spread + np.abs(F - J @ z))
+    return EPSILON * (spread(J, z) + np.abs(F - J @ z))
+
+
+def spread(J: Matrix, v: Vector) -> Vector:
+    """|J||v|, or for a LowRank a bound on it."""
+    size = np.abs(v)
+    return abs(J.S) @ size + np.abs(J.U) @ (np.abs(J.V).T @ size) if isinstance(J, LowRank) else abs(J) @ size

@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import sparsevi as sv
+from planted import disguised, planted_lcp
 from support import ROOT, assert_solves
 
 inf = np.inf
@@ -96,6 +97,14 @@ def test_a_phase_field_with_thousands_of_saddles(linear):
     if not linear:
         problem = sv.MCP(lambda x: A @ x + 3 * (x**3 - x) + 0.3 * c, np.full(n, -inf), inf)
     assert_solves(problem, sv.solve(problem))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_singular_and_badly_scaled_map_from_a_far_start(seed):
+    rng = np.random.default_rng(seed)
+    lcp = disguised(planted_lcp(rng, "skew", 60)[0], rng, 3)
+    problem = sv.MCP(lambda x: lcp.M @ x + lcp.q, lcp.lb, lcp.ub)
+    assert_solves(problem, sv.solve(problem, 1e4 * rng.normal(size=60)))
 
 
 def test_the_history_says_what_was_tried_and_is_the_same_every_time():
