@@ -1,11 +1,13 @@
 """What ``auto`` does with a nonlinear or non-monotone problem once the direct methods have stalled."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ._diagnosis.point import Point
 from ._diagnosis.precision import SMALL_RESIDUAL, rounding_in_worst_row
 from ._types import Vector
-from .methods._base import Steps, stalled
+from .methods._base import Step, Steps, stalled
 from .methods._branching import EXHAUSTED, Branching
 from .methods._domain import REACHES, centre, random_point
 from .methods._flow import Flow
@@ -38,9 +40,9 @@ def persevere(run: Run, start: Vector | None) -> Steps:
     if run.best_residual == np.inf:
         return stalled("F is not finite at any point that was tried")
     if _only_rounding_is_left(run):
+        yield from _without_the_start(run, start)  # where solutions are many, a far start leads to a far one
         return _ROUNDED
-    may_pivot = not box.affine and box.n <= MOST_PIVOTED
-    if may_pivot:
+    if _may_linearise(run):
         yield from run.stage(LinearisedNewton(), start, "pivoting on linearised problems", LINEARISED_STEPS)
     yield from run.stage(Flow(), start, "steps along -F, away from saddles", min(FLOW_STEPS + box.n, MOST_FLOW_STEPS))
     if box.sparse_affine and box.n <= MOST_SEARCHED:
@@ -49,18 +51,30 @@ def persevere(run: Run, start: Vector | None) -> Steps:
             return EXHAUSTED
     yield from run.stage(ProximalNewton(), start, "proximal perturbation, to leave a local minimum", PROXIMAL_STEPS)
     yield from run.stage(SmoothingHomotopy(), start, "a homotopy, which can pass folds", PATH_STEPS)
-    if start is not None and not box.affine:
-        if may_pivot:
-            yield from run.stage(LinearisedNewton(), None, "the start may be to blame", LINEARISED_STEPS)
-        yield from run.stage(InteriorPoint(), None, "the start may be to blame", INTERIOR_STEPS)
+    yield from _without_the_start(run, start)
     return (yield from _restarts(run))
+
+
+def _may_linearise(run: Run) -> bool:
+    return not run.box.affine and run.box.n <= MOST_PIVOTED
+
+
+def _without_the_start(run: Run, start: Vector | None) -> Iterator[Step]:
+    if start is None or run.box.affine:  # the direct methods for an affine map choose their own start
+        return
+    if _may_linearise(run):
+        yield from run.stage(LinearisedNewton(), None, "the start may be to blame", LINEARISED_STEPS)
+    yield from run.stage(InteriorPoint(), None, "the start may be to blame", INTERIOR_STEPS)
 
 
 def _restarts(run: Run) -> Steps:
     box, generator = run.box, np.random.default_rng(0)
     allowance = max(FEWEST_STEPS, min(STEPS_PER_UNKNOWN * box.n, RESTART_WORK // box.n))
-    last = run.iterations + allowance
+    last, polished = run.iterations + allowance, np.inf
     for attempt in range(allowance // LEAST_COST):
+        if run.best_residual < polished:
+            yield from run.stage(Newton(), run.best.copy(), "on from the best point", NEWTON_STEPS)
+            polished = run.best_residual
         if _only_rounding_is_left(run):
             return _ROUNDED
         if run.iterations >= last:
