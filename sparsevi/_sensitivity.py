@@ -33,8 +33,8 @@ from .systems.newton import NewtonSystem
 DOUBT = 100.0
 # The residual that rounding alone leaves, as a share of the largest entry of z.
 LEAST_RESIDUAL = 1e-14
-# Dependent constraints make J_II singular though dx is unique. Refinement takes this shift out again.
-REGULARIZATION = 1e-11
+# A shift would blur the products on a fine mesh. It is for a singular J_II, as dependent constraints make it.
+REGULARIZATIONS = (0.0, 1e-11)
 # A linear solve that leaves this share of its right side has no solution.
 INCONSISTENT = 1e-6
 # A result whose residual here exceeds both this and ten times its own belongs to another problem.
@@ -62,10 +62,14 @@ class Sensitivity:
         self.degenerate: Mask = degenerate[:n]
         rows = problem.pairing.rows if problem.pairing else np.arange(box.n - n)
         self.degenerate_constraints: Mask = np.bincount(rows, degenerate[n:], problem.multipliers(z).size) > 0
-        self._open = self._system.factor(J, 1.0 - self._moving, self._moving, REGULARIZATION)
+        probe, self.isolated = np.random.default_rng(0).normal(size=n) * scale[:n], False
+        for regularization in REGULARIZATIONS:
+            self._open = self._system.factor(J, 1.0 - self._moving, self._moving, regularization)
+            if self._open and self._solve(probe, False) is not None:
+                self.isolated = True
+                break
         if not self._open:
             raise ProblemError("the Jacobian at this solution cannot be factored; try another backend")
-        self.isolated = self._solve(np.random.default_rng(0).normal(size=n) * scale[:n], False) is not None
         self.differentiable = self.isolated and not degenerate.any()
 
     def jvp(self, dF: ArrayLike) -> Vector:
@@ -111,7 +115,8 @@ class Sensitivity:
         change = moving * self._system.solve(right, transpose=transpose)
         # The backend's own measure is relative to the solution, which is huge where there is none.
         left = moving * ((self._J.T if transpose else self._J) @ change)
-        if not np.abs((left - right) / self._scale).max() <= INCONSISTENT * np.abs(right / self._scale).max():
+        miss = np.abs((left - right) / self._scale).max()
+        if not (self.isolated or miss <= INCONSISTENT * np.abs(right / self._scale).max()):
             return None
         return change[: self._n] + 0.0  # + 0.0 clears the sign of zeros
 

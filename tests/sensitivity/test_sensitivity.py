@@ -96,6 +96,13 @@ def test_a_solution_that_is_not_isolated():
         derivative.jvp([1, 0])
 
 
+def test_a_fine_mesh_is_not_blurred():
+    n = 100_000  # the condition number is 4e9
+    M, x = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)), 1 + np.sin(np.linspace(0, 3, n))
+    problem = sv.LCP(M, -M @ x)
+    assert np.abs(sv.sensitivity(problem, sv.solve(problem, x)).jvp(problem.q) - x).max() < 1e-6
+
+
 def test_a_matrix_is_taken_by_columns_and_left_alone():
     problem, directions = sv.LCP([[2, 1], [0, 4]], [-3, -4]), np.eye(2)
     derivative = sv.sensitivity(problem, sv.solve(problem))
