@@ -37,9 +37,9 @@ def defect(
     for i in range(x.size):
         dual[i] = -F[i] if movable[i] else 0.0
     for k in range(index.size):
-        i = np.uintp(index[k])
-        dual[i] += side[k] * u[k]
-        primal[k], pair[k] = s[k] - side[k] * (x[i] - bound[k]), -s[k] * u[k]
+        j = np.uintp(index[k])
+        dual[j] += side[k] * u[k]
+        primal[k], pair[k] = s[k] - side[k] * (x[j] - bound[k]), -s[k] * u[k]
     return dual, primal, pair
 
 

@@ -53,7 +53,8 @@ class _Iteration:
         begun = (box.clip(box.extend(start)), None) if box.affine else finite_start(box, start)
         if begun is None:
             raise Breakdown("F is not finite at the start, nor at any other point that was tried")
-        x, self.F = begun
+        x = begun[0]
+        self.F: Vector | None = begun[1]
         J, q = self._linearise(x)
         self.grid = grid = run.kept("multigrid", lambda: Multigrid(J, run.algebra.threads, run.check_time))
         self.x = grid.inward(x)

@@ -20,6 +20,7 @@ CENTRING = 0.1
 # A plain step is halved while it multiplies ‖G‖ by more than this.
 LARGEST_GROWTH = 10.0
 MOST_HALVINGS = 50
+BEYOND = 0.1  # how far past the predictor's own step the curvature is measured
 RHO = 1e-10
 MOST_SHIFTS = 8
 # The start keeps this far from a bound, relative to the bound's size or the width of the box.
@@ -38,6 +39,8 @@ class NonlinearRules(SafeguardedRules):
             return False
         self.J = box.jacobian(x, F)
         self._measure(x, F)
+        barrier = self.barrier
+        self._single = barrier.side * (barrier.total(np.ones(barrier.pairs)) == 1)[barrier.index]
         guess = shifted_start(self.barrier, self.system, self.metric, self.J, x, F)
         self.point, self.F = self._feasible(guess, x, F)
         return True
@@ -49,13 +52,15 @@ class NonlinearRules(SafeguardedRules):
         if predictor is None:
             return None
         gap, norm = point.gap, defect.norm()
-        predicted = self.predicted_gap(predictor, self._length(predictor))
+        self._reach = self._length(predictor)
+        predicted = self.predicted_gap(predictor, self._reach)
         target = min(1.0, predicted / gap) ** 3 * self.mu if gap > 0 else 0.0
         direction, (length, _) = self._lengthen(*self.correct(defect, predictor, target), target, FRACTION)
         halvings = 0
         if not (length >= SHORT_STEP and self._move(direction, length, (1.0 - DECREASE * length) * norm)):
-            direction = self.centre(defect, max(target, CENTRING * self.mu))
-            length = self._length(direction)
+            target = max(target, CENTRING * self.mu)
+            right = defect._replace(pair=defect.pair + target)
+            direction, (length, _) = self._lengthen(self.solve(right), right, target, FRACTION)
             while not self._move(direction, length, LARGEST_GROWTH * norm):
                 length, halvings = length / 2, halvings + 1
                 if halvings > MOST_HALVINGS:
@@ -64,8 +69,10 @@ class NonlinearRules(SafeguardedRules):
         return Step(self.box.clip(self.point.x), self.F, self.mu, length, halvings)
 
     def curvature(self, dx: Vector) -> Vector | float:
-        x = self.box.clip(self.point.x + dx)
-        remainder = self.box.F(x) - self.F - self.J @ (x - self.point.x)
+        """Measured only as far as the step can go, since a high power says little about the way there."""
+        length = min(1.0, self._reach + BEYOND)
+        x = self.box.clip(self.point.x + length * dx)
+        remainder = (self.box.F(x) - self.F - self.J @ (x - self.point.x)) / length
         return remainder if np.isfinite(remainder).all() else 0.0
 
     def _predict(self, defect: Equations) -> Point | None:
@@ -95,10 +102,21 @@ class NonlinearRules(SafeguardedRules):
         if not np.isfinite(point.x).all():
             return False
         F = self.box.F(self.box.clip(point.x))
-        if not (np.isfinite(F).all() and self.barrier.defect(point, F).norm() <= largest_norm):
+        if not np.isfinite(F).all():
+            return False
+        point = self._absorbed(point, F)
+        if not self.barrier.defect(point, F).norm() <= largest_norm:
             return False
         self.point, self.F = point, F
         return True
+
+    def _absorbed(self, point: Point, F: Vector) -> Point:
+        """Let the multiplier of a single bound take up what the linearisation missed.
+
+        Left in the defect, the overshoot of a steep function would block the steps that follow.
+        """
+        missed = (F - self.F - self.J @ (point.x - self.point.x))[self.barrier.index]
+        return point._replace(u=np.maximum(point.u + self._single * missed, 0.5 * point.u))
 
     def _inside(self, x: Vector, margin: float) -> Vector:
         lb, ub = self.box.lb, self.box.ub
