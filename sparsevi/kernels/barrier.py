@@ -45,7 +45,7 @@ def defect(
 
 @kernel
 def reach_by_side(s: Vector, u: Vector, ds: Vector, du: Vector, primal: Mask) -> tuple[float, float]:
-    """The primal and the dual step to the boundary. Where ``primal`` holds, s is primal and u dual; else the reverse."""
+    """The primal and the dual step to the boundary. Where ``primal`` holds, s is primal and u dual, else reversed."""
     first = second = 0.0
     for k in range(s.size):
         of_s, of_u = -ds[k] / s[k], -du[k] / u[k]

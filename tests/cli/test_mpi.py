@@ -44,7 +44,8 @@ def mpirun(*arguments):
     require_backend("mumps")
     require(shutil.which("mpirun"), "Open MPI")
     command = [*MPIRUN.split(), "--timeout", str(PATIENCE), sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    # A test that used MUMPS in this process has left variables, unseen by os.environ, under which mpirun quits.
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ)
     assert "time limit for job" not in done.stdout + done.stderr
     return done
 
