@@ -83,7 +83,7 @@ def _gmres(A: Operator, start: Candidate, solve: Solve, target: float, max_steps
     R, rotations, g = np.zeros((max_steps, max_steps + 1)), np.empty((max_steps, 2)), np.zeros(max_steps + 1)
     zero = np.zeros(n)
     basis[0] = start.residual / start.norm  # in units of the max-norm, so that no square overflows
-    g[0] = np.linalg.norm(basis[0])
+    g[0] = math.sqrt(_dot(basis[0], basis[0]))
     basis[0] /= g[0]
     estimates, goal = [g[0]], g[0] * target / start.norm
     used = 0
@@ -101,17 +101,26 @@ def _gmres(A: Operator, start: Candidate, solve: Solve, target: float, max_steps
         for j in reversed(range(used)):
             y[j] /= R[j, j]
             y[:j] -= y[j] * R[j, :j]
-        return (start.norm * y) @ directions[:used], k + 1
+        return np.einsum("k,ki", start.norm * y, directions[:used]), k + 1
+
+
+@kernel
+def _dot(x: Vector, y: Vector) -> float:
+    """Not BLAS, whose threads would go on spinning on the cores that the next solve needs."""
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
 
 
 @kernel
 def _arnoldi(k: int, w: Vector, basis: Vector, h: Vector, rotations: Vector, g: Vector) -> bool:
     """Add w to the basis, and rotate its Hessenberg column h and the right side g. Return False on breakdown."""
     for j in range(k + 1):
-        h[j] = np.dot(basis[j], w)
+        h[j] = _dot(basis[j], w)
         for i in range(len(w)):
             w[i] -= h[j] * basis[j, i]
-    length = np.sqrt(np.dot(w, w))
+    length = np.sqrt(_dot(w, w))
     for j in range(k):
         c, s = rotations[j, 0], rotations[j, 1]
         h[j], h[j + 1] = c * h[j] + s * h[j + 1], c * h[j + 1] - s * h[j]

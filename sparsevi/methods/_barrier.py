@@ -16,6 +16,7 @@ import numpy as np
 from .._types import Vector
 from ..kernels.barrier import condense, defect, expand
 from ..kernels.box import step_to_boundary
+from ..kernels.dots import dot
 from ..problems.forms import BoxProblem
 
 
@@ -35,7 +36,7 @@ class Point(NamedTuple):
 
     @property
     def gap(self) -> float:
-        return float(self.s @ self.u)
+        return dot(self.s, self.u)
 
 
 class Equations(NamedTuple):
@@ -46,7 +47,7 @@ class Equations(NamedTuple):
     pair: Vector
 
     def norm(self) -> float:
-        return float(np.sqrt(sum(block @ block for block in self)))
+        return sum(dot(block, block) for block in self) ** 0.5
 
 
 class Barrier:

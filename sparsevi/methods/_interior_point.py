@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from .._types import Vector
+from ..kernels.dots import dot
 from ..result import Status
 from ..systems.presolve import Presolved
 from ._base import Ending, Method, Step, Steps, stalled
@@ -138,7 +139,7 @@ def _measures(rules: Rules) -> tuple[float, float, float]:
     """The size of G without its products; the relative gap; and the same with what infeasibility may add to it."""
     point, defect = rules.point, rules.defect
     objective = rules.objective = 1.0 + _objective(rules)
-    hidden = float(np.abs(point.x) @ np.abs(defect.dual) + point.u @ np.abs(defect.primal))
+    hidden = dot(np.abs(point.x), np.abs(defect.dual)) + dot(point.u, np.abs(defect.primal))
     infeasibility = max(np.abs(defect.dual).max(), np.abs(defect.primal).max(initial=0.0))
     return float(infeasibility), point.gap / objective, (point.gap + hidden) / objective
 
@@ -148,5 +149,5 @@ def _objective(rules: Rules) -> float:
     z, F, primal, affine = rules.point.x, rules.F, rules.metric.primal, rules.box.affine
     q = affine.q if affine else F - rules.J @ z
     if primal.all():
-        return abs(float(z @ F)) + abs(float(z @ (F - q)))
-    return abs(float(z @ F - (z * ~primal) @ q))
+        return abs(dot(z, F)) + abs(dot(z, F - q))
+    return abs(dot(z, F) - dot(z * ~primal, q))

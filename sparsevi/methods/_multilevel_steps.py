@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Vector
+from ..kernels import dots
 from ..kernels.rows import BoxData
 from ..systems.dominance import pinned
 from ..systems.multigrid.level import Breakdown
@@ -141,12 +142,12 @@ class _Iteration:
         box, grid = self.run.box, self.grid
         assert self.F is not None
         x, target = grid.outward(self.x), grid.outward(target)
-        before = _length(box.violations(x, self.F))
+        before = dots.length(box.violations(x, self.F))
         for length in 0.5 ** np.arange(MOST_HALVINGS):
             trial = target if length == 1 else box.clip(x + length * (target - x))
             F, predicted = box.F(trial), self.J @ trial + self.q
-            after = _length(box.violations(trial, F))
-            if np.isfinite(F).all() and (after < before or after <= 2 * _length(box.violations(trial, predicted))):
+            after = dots.length(box.violations(trial, F))
+            if np.isfinite(F).all() and (after < before or after <= 2 * dots.length(box.violations(trial, predicted))):
                 self.x, self.F = grid.inward(trial), F
                 return float(length), bool(np.abs(F - predicted).sum() > MISLEADING * np.abs(self.q).sum())
         raise Breakdown("no step along the Newton direction lowers the residual")
@@ -166,7 +167,3 @@ class _Watch:
         # The first step may free far too much, before any row has met its bound.
         self._free, self._first = 0 if self._first else max(self._free, free), False
         return self._idle >= (PATIENCE if changes else 2)
-
-
-def _length(vector: Vector) -> float:
-    return float(np.einsum("i,i", vector, vector)) ** 0.5

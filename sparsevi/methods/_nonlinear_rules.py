@@ -8,6 +8,7 @@ the diagonal is shifted, which never happens for a monotone map.
 import numpy as np
 
 from .._types import Vector
+from ..kernels.dots import dot
 from ._barrier import Equations, Point
 from ._barrier_start import shifted_start
 from ._base import Step
@@ -84,11 +85,11 @@ class NonlinearRules(SafeguardedRules):
                 continue
             predictor = self.solve(defect, self.predictor_tolerance)
             dx = predictor.x
-            size = float(dx @ (primal * a * dx))
-            bend = float(dx @ (self.J @ dx + self.diagonal * dx))
+            size = dot(dx, primal * a * dx)
+            bend = dot(dx, self.J @ dx + self.diagonal * dx)
             if not self.system.error < 0.5:
                 rho *= 100.0
-            elif bend >= -1e-12 * float(dx @ (a * dx)) or size == 0.0:
+            elif bend >= -1e-12 * dot(dx, a * dx) or size == 0.0:
                 return predictor
             else:
                 shift = max(2.0 * (shift - bend / size), 4.0 * shift)

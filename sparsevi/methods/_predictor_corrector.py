@@ -12,6 +12,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._types import Vector
+from ..kernels.dots import dot
 from ..problems.forms import BoxProblem
 from ..problems.operators import Matrix
 from ._barrier import Barrier, Equations, Point
@@ -97,4 +98,4 @@ class PredictorCorrector(ABC):
         return self.solve(defect._replace(pair=defect.pair + mu))
 
     def predicted_gap(self, predictor: Point, length: float) -> float:
-        return float((self.point.s + length * predictor.s) @ (self.point.u + length * predictor.u))
+        return dot(self.point.s + length * predictor.s, self.point.u + length * predictor.u)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._types import Vector
 from ...kernels import rows
+from ...kernels.dots import dot
 from .cycle import Cycle
 from .level import Breakdown
 
@@ -41,7 +42,7 @@ class Krylov:
         r, p, v, shadow, z, t = self.r, self._p, self._v, self._shadow, self._top.z, self._top.y
         self._combine(r, 0.0, r, p)
         self._combine(r, 0.0, r, shadow)
-        rho = _dot(r, r)
+        rho = dot(r, r)
         while True:
             self._cycle.apply(p)
             alpha = _ratio(rho, self._multiply(z, v, shadow)[0])
@@ -49,7 +50,7 @@ class Krylov:
             self._cycle.apply(r)
             omega = _ratio(*self._multiply(z, t, r))
             yield self._advance(omega, z, t)
-            previous, rho = rho, _dot(shadow, r)
+            previous, rho = rho, dot(shadow, r)
             self._combine(p, -omega, v, p)
             self._combine(r, _ratio(rho, previous) * _ratio(alpha, omega), p, p)
 
@@ -67,10 +68,6 @@ class Krylov:
 
     def _combine(self, x: Vector, t: float, y: Vector, out: Vector) -> None:
         self._top.team.run(rows.combine, self._top.blocks, x, t, y, out)
-
-
-def _dot(x: Vector, y: Vector) -> float:
-    return float(np.einsum("i,i", x, y))  # BLAS would leave its own threads spinning on the team's cores
 
 
 def _ratio(numerator: float, denominator: float) -> float:
