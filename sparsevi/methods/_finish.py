@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Vector
 from ..systems.presolve import Presolved
 from ._base import Step, Steps, stalled
+from ._regularisation import Regularisation
 from ._run import Run
 
 # A proximal term keeps a singular system solvable, and the step short in the directions that change nothing.
@@ -22,14 +23,18 @@ def finish(
     *,
     presolved: Presolved | None = None,
     weights: Vector | None = None,
+    proximal: Regularisation | None = None,
 ) -> Steps:
     """Continue the current stage from a point near a solution. It returns only if the residual is not met.
 
     ``weights`` are the sizes of F that match a unit of x. They decide which of the two is nearer to zero.
+    ``proximal`` says what the interior-point iterations have learnt about the factorisation.
     """
     box, system = presolved.box if presolved else run.box, run.system()
     z = box.clip(box.extend(start))
     F, previous = box.F(z), math.inf
+    may_pivot = proximal is None or proximal.may_pivot
+    rho = RHO if proximal is None or may_pivot else max(RHO, float(proximal.rho.min()))
     for count in range(most_steps):
         if not np.isfinite(F).all():
             break
@@ -37,7 +42,7 @@ def finish(
         a = system.row_sizes(J) if weights is None else weights
         below, above = a * (z - box.lb) <= F, a * (z - box.ub) >= F
         free = ~(below | above)
-        if not system.factor(J, np.where(free, RHO * a, 1.0), free.astype(np.float64), row_size=a):
+        if not system.factor(J, np.where(free, rho * a, 1.0), 1.0 * free, row_size=a, escalates=may_pivot):
             break
         bounds = np.where(below, box.lb, box.ub)
         dz = system.solve(np.where(free, -F, bounds - z))

@@ -101,7 +101,7 @@ def _safeguarded(run: Run, rules: Rules, presolved: Presolved, start: Vector | N
         run.note = f"{ending.reason}; a wider start"
     run.note = ""
     if run.best_residual > run.tol and ending.certificate is None:
-        yield from finish(run, run.best.copy())
+        yield from finish(run, run.best.copy(), proximal=rules.regularisation)
     elif ending.certificate is None:
         yield Step(run.best.copy())
     return ending
@@ -123,7 +123,9 @@ def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Step
         short = short + 1 if step.step < JAMMED_STEP else 0
         if open_gap <= finish_gap and run.best_residual > run.tol:
             finish_gap = FINISH_SPACING * open_gap
-            yield from finish(run, rules.point.x, presolved=presolved, weights=rules.metric.a)
+            yield from finish(
+                run, rules.point.x, presolved=presolved, weights=rules.metric.a, proximal=rules.regularisation
+            )
         if (size := np.abs(rules.point.x).max()) > suspect_size:
             suspect_size = 100.0 * size
             if proof := certify_from(run, [rules.dx, step.z]):

@@ -22,7 +22,6 @@ CENTRING = 0.1
 LARGEST_GROWTH = 10.0
 MOST_HALVINGS = 50
 BEYOND = 0.1  # how far past the predictor's own step the curvature is measured
-RHO = 1e-10
 MOST_SHIFTS = 8
 # The start keeps this far from a bound, relative to the bound's size or the width of the box.
 MARGIN = 0.01
@@ -56,8 +55,9 @@ class NonlinearRules(SafeguardedRules):
         self._reach = self._length(predictor)
         predicted = self.predicted_gap(predictor, self._reach)
         target = min(1.0, predicted / gap) ** 3 * self.mu if gap > 0 else 0.0
-        direction, (length, _) = self._lengthen(*self.correct(defect, predictor, target), target, FRACTION)
-        halvings = 0
+        direction, right = self.correct(defect, predictor, target)
+        error, halvings = self.system.error, 0
+        direction, (length, _) = self._lengthen(direction, right, target, FRACTION)
         if not (length >= SHORT_STEP and self._move(direction, length, (1.0 - DECREASE * length) * norm)):
             target = max(target, CENTRING * self.mu)
             right = defect._replace(pair=defect.pair + target)
@@ -67,6 +67,7 @@ class NonlinearRules(SafeguardedRules):
                 if halvings > MOST_HALVINGS:
                     return None
         self.dx = direction.x
+        self.regularisation.after_step(error, point.x, self.dx, defect.dual, gap, self.objective)
         return Step(self.box.clip(self.point.x), self.F, self.mu, length, halvings)
 
     def curvature(self, dx: Vector) -> Vector | float:
@@ -78,17 +79,17 @@ class NonlinearRules(SafeguardedRules):
 
     def _predict(self, defect: Equations) -> Point | None:
         a, primal = self.metric.a, self.metric.primal
-        rho, shift = RHO, 0.0
+        proximal, shift = self.regularisation, 0.0
         for _ in range(MOST_SHIFTS):
-            if not self.factor(rho * a + shift * primal * a):
-                rho *= 100.0
+            if not self.factor(proximal.diagonal + shift * primal * a, proximal.may_pivot):
+                proximal.after_failure()
                 continue
             predictor = self.solve(defect, self.predictor_tolerance)
             dx = predictor.x
             size = dot(dx, primal * a * dx)
             bend = dot(dx, self.J @ dx + self.diagonal * dx)
             if not self.system.error < 0.5:
-                rho *= 100.0
+                proximal.after_failure()
             elif bend >= -1e-12 * dot(dx, a * dx) or size == 0.0:
                 return predictor
             else:

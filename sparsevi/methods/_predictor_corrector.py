@@ -58,12 +58,12 @@ class PredictorCorrector(ABC):
             self._defect = self.point, self.barrier.defect(self.point, self.F)
         return self._defect[1]
 
-    def factor(self, shift: Vector | float = 0.0) -> bool:
+    def factor(self, shift: Vector | float = 0.0, may_pivot: bool = True) -> bool:
         """Factor G', with ``shift`` added to the diagonal of J."""
         movable = self.barrier.movable
         self.diagonal = self.barrier.total(self.point.u / self.point.s) + shift
         p = np.where(movable, self.diagonal, 1.0)
-        return self.system.factor(self.J, p, movable, row_size=self.a, apart=False)
+        return self.system.factor(self.J, p, movable, row_size=self.a, apart=False, escalates=may_pivot)
 
     def solve(self, right: Equations, tolerance: float | None = None) -> Point:
         dx = self.system.solve(self.barrier.condense(self.point, right), tolerance=tolerance or self.tolerance)

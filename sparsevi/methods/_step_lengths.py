@@ -10,6 +10,7 @@ from ..kernels.barrier import products_after, reach_by_side
 from ..systems.metric import Metric, measure
 from ._barrier import Equations, Point
 from ._predictor_corrector import PredictorCorrector
+from ._regularisation import Regularisation
 
 LONG_STEP = 0.9  # needs no corrector
 # A corrector aims this much further, and moves the products there into [μ/SPREAD, μ·SPREAD].
@@ -25,12 +26,11 @@ class SafeguardedRules(PredictorCorrector):
     def _measure(self, x: Vector, F: Vector) -> None:
         with self.run.algebra.timing("setup"):
             self.metric = measure(self.box, self.J, self.system.signs(self.J), x, F)
-        self.a = self.metric.a
+        self.a, self.regularisation = self.metric.a, Regularisation(self.system, self.metric, self.run.tol)
         self._primal_pair = self.metric.primal[self.barrier.index]
 
     def _correctors(self) -> int:
-        facts = self.run.algebra.latest
-        fill = facts.factor_size / self.box.n if facts else 0.0
+        fill = self.system.factor_size / self.box.n
         return min(FEWEST_CORRECTORS + int(np.log2(max(fill / LIGHT_FILL, 1.0))), MOST_CORRECTORS)
 
     def _lengthen(

@@ -43,6 +43,7 @@ class NewtonSystem:
         self._ruiz_sizes: Vector | None = None
         self._sign_changes = 0
         self._low_rank: LowRank | None = None
+        self.factor_size = 0
         self.error = 0.0  # the relative residual of the latest solve, on the scaled system
 
     def factor(
@@ -53,17 +54,18 @@ class NewtonSystem:
         regularization: float = 0.0,
         row_size: Vector | None = None,
         apart: bool = True,
+        escalates: bool = True,
     ) -> bool:
         """False if the system cannot be factored. Solves are refined towards the matrix without regularisation.
 
         ``row_size`` replaces the a_i from Ruiz scaling, to which the regularisation is relative. Where each q_i is 0
-        or 1, ``apart=False`` saves each solve a product with J.
+        or 1, ``apart=False`` saves each solve a product with J. Without ``escalates`` a poor solve is only reported.
         """
         self._row_size = self.row_sizes(J) if row_size is None else row_size
         self._load(sparse_part(J))
         q = np.ones(p.size) if q is None else q
         self._low_rank = J if isinstance(J, LowRank) else None
-        self._exact_p = p
+        self._exact_p, self._escalates = p, escalates
         if self._low_rank:
             p = np.maximum(p, LOW_RANK_SHIFT * q * self._row_size)
         try:
@@ -140,8 +142,11 @@ class NewtonSystem:
             kind = Kind.UNSYMMETRIC if signs is None else Kind.DEFINITE if signs.min() > 0 else Kind.QUASI_DEFINITE
             first = sp.csr_array((self._values, padded.indices, padded.indptr), padded.shape)
             self._solver = self._algebra.open(first, kind, signs)
+        self._solver.escalates = True  # a factorisation that fails outright has no other cure
         self._solver.factor(self._values, regularization)
+        self._solver.escalates = self._escalates
         self._algebra.latest = self._solver.facts()
+        self.factor_size = self._algebra.latest.factor_size
 
     def _solve_sparse(self, r: Vector, transpose: bool, tolerance: float) -> Vector:
         J = self._source
