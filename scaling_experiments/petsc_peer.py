@@ -1,13 +1,15 @@
 """PETSc as a solver of a box LCP: petsc_peer.py PROBLEM.npz SETTING TOL POINT.npy
 
 Debian's python3-petsc4py belongs to the system's Python, so this runs there and does not import sparsevi. PETSc stops
-by sparsevi's residual, through a convergence test. The seconds of set-up and solve are printed, and the point is saved.
+by sparsevi's residual, through a convergence test. It prints its seconds and memory, and saves the point.
 """
 
+import json
 import sys
 import time
 
 import numpy as np
+from harness import peak_megabytes
 from petsc4py import PETSc
 
 _REDUCED_SPACE = {"snes_type": "vinewtonrsls", "snes_linesearch_type": "basic", "ksp_rtol": 1e-2}
@@ -74,7 +76,7 @@ def main():
     bounds = (np.clip(bound, PETSc.NINFINITY, PETSc.INFINITY) for bound in (lb, ub))
     *vectors, x = (PETSc.Vec().createWithArray(array) for array in (data["q"], *bounds, np.clip(0.0, lb, ub)))
     (run_tao if setting.startswith("tron") else run_snes)(M, *vectors, x, is_solved)
-    print(time.perf_counter() - began)
+    print(json.dumps({"seconds": time.perf_counter() - began, "megabytes": peak_megabytes()}))
     np.save(out, x.array_r)
 
 
