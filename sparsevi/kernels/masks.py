@@ -1,5 +1,7 @@
 """Carry a change in the set of free rows from one multigrid level to the next, touching only the rows near it."""
 
+import numpy as np
+
 from sparsevi_backends._jit import kernel
 
 from .._types import Vector
@@ -33,6 +35,7 @@ def stiffen(
     (p_indptr, p_indices, p_data), (r_indptr, r_indices, r_data) = transfer
     (a_indptr, a_indices, a_data), weight, fine_extra = fine
     (c_indptr, c_indices, c_data), diagonal, free = coarse
+    reach, known = np.empty(weight.size), np.zeros(weight.size, np.bool_)  # W·P·free, where it is needed
     for i in rows:
         if not free[i]:
             continue
@@ -41,11 +44,13 @@ def stiffen(
             j = r_indices[k]
             for m in range(a_indptr[j], a_indptr[j + ONE]):
                 column = a_indices[m]
-                reach = 0.0
-                for s in range(p_indptr[column], p_indptr[column + ONE]):
-                    reach += p_data[s] * free[p_indices[s]]
+                if not known[column]:
+                    known[column], total = True, 0.0
+                    for s in range(p_indptr[column], p_indptr[column + ONE]):
+                        total += p_data[s] * free[p_indices[s]]
+                    reach[column] = weight[column] * total
                 entry = a_data[m] + (fine_extra[j] if column == j else 0.0)
-                missing += r_data[k] * weight[j] * entry * weight[column] * reach
+                missing += r_data[k] * weight[j] * entry * reach[column]
         for k in range(c_indptr[i], c_indptr[i + ONE]):
             missing -= c_data[k] * free[c_indices[k]]
         missing = max(missing, 0.0)  # so that the level stays positive definite

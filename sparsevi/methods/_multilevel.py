@@ -27,7 +27,7 @@ class Multilevel(Method):
     name = "multilevel"
     _default_max_iter = 200
 
-    reduction: float = 0.02
+    reduction: float = 0.1
 
     def __post_init__(self) -> None:
         self._require_range("reduction", 0.0, 1.0)

@@ -14,7 +14,7 @@ from .level import Level, Transfer, as_rows
 
 COARSEST = 100  # a level this small is inverted
 STRONG = 0.25  # Ruge and Stüben's share of a row's most negative entry
-MOST_WEIGHTS = 4  # in a row of the interpolation; more make the coarse matrices denser and the cycle no better
+MOST_WEIGHTS = 6  # in a row of the interpolation; fewer spoil the start in 3-D, and more only fill the coarse matrices
 SLOW_COARSENING = 0.85  # a coarse level that keeps more of the points than this is not worth its cost
 MOST_GROWTH = 3  # graphs without locality fill in: no coarse matrix may have more than this times the finest's entries
 
