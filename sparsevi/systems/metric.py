@@ -18,8 +18,8 @@ from .newton import RUIZ_PASSES
 
 # Where the right side is zero or nearly so, the bounds give x its size: about this share of their width.
 WIDTH_SHARE = 0.1
-# A nearly empty column would make its F seem huge, and with it the whole start. F may be this many times the usual.
-OUTLIER, USUAL = 3.0, 0.9
+# A nearly empty column would make its F seem huge, and with it the whole start. So F is capped at this quantile.
+USUAL = 0.75
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,12 @@ def _primal(box: BoxProblem, S: sp.csr_array, signs: Vector) -> Mask:
 
 
 def _tamed(a: Vector, box: BoxProblem, x: Vector, F: Vector, side: Mask) -> Vector:
-    """Raise the weights of the few unknowns that F presses onto a bound far harder than any other."""
+    """Raise the weights of the unknowns that F presses onto a bound harder than most."""
     forces = (np.abs(F) / np.sqrt(a))[side & (F != 0.0)]
     if not forces.size:
         return a
     pressed = side & (x == np.where(F > 0, box.lb, box.ub))
-    return np.where(pressed, np.maximum(a, (F / (OUTLIER * np.quantile(forces, USUAL))) ** 2), a)
+    return np.where(pressed, np.maximum(a, (F / np.quantile(forces, USUAL)) ** 2), a)
 
 
 def _size(widths: Vector, forces: Vector) -> float:
