@@ -42,7 +42,7 @@ def finish(
         a = system.row_sizes(J) if weights is None else weights
         below, above = a * (z - box.lb) <= F, a * (z - box.ub) >= F
         free = ~(below | above)
-        if not system.factor(J, np.where(free, rho * a, 1.0), 1.0 * free, row_size=a, escalates=may_pivot):
+        if not system.factor(J, np.where(free, rho * a, 1.0), free.astype(np.float64), row_size=a, escalates=may_pivot):
             break
         bounds = np.where(below, box.lb, box.ub)
         dz = system.solve(np.where(free, -F, bounds - z))
