@@ -16,7 +16,8 @@ VARIANTS = [
     "bratu:side=1000",
 ]
 RESOLVED = ["obstacle:side=1000", "maros_meszaros/CONT-100.npz"]
-CHANGE = 1e-4  # of each entry of q, relatively and at random
+# Relative changes of q. One in the same direction everywhere moves the active set, and noise hardly does.
+CHANGES = {"noise of 0.01%": (-1e-4, 1e-4), "noise of 1%": (-1e-2, 1e-2), "0.1% more": (1e-3, 1e-3)}
 COMPARED = [
     "obstacle:side=250",
     "obstacle:side=150,convection_x=40,convection_y=20",
@@ -36,9 +37,23 @@ def fastest(solve, seconds=3.0):
     return min(results, key=lambda result: result.timings.total)
 
 
+def seconds_again(problem, low, high):
+    """The fastest of three solves, each after a further change of q."""
+    import numpy as np
+
+    import sparsevi as sv
+
+    def again():
+        solver.update(q=solver.problem.q * (1 + rng.uniform(low, high, problem.n)))
+        return solver.solve()
+
+    solver, rng = sv.Solver(problem), np.random.default_rng(0)
+    solver.solve()
+    return fastest(again).timings.total
+
+
 def run_here(task, name, backend="auto"):
     import entrants
-    import numpy as np
 
     import sparsevi as sv
 
@@ -52,14 +67,7 @@ def run_here(task, name, backend="auto"):
     )
     facts = {"n": result.x.size, "steps": result.iterations, "seconds": result.timings.total, "peak": peak_megabytes()}
     if task == "again":
-        solver, rng = sv.Solver(problem), np.random.default_rng(0)
-        solver.solve()
-
-        def again():
-            solver.update(q=problem.q * (1 + CHANGE * rng.uniform(-1, 1, problem.n)))
-            return solver.solve()
-
-        facts["again"] = float(np.median([fastest(again, 0.0).timings.total for _ in range(5)]))
+        facts["ratios"] = [facts["seconds"] / seconds_again(problem, *limits) for limits in CHANGES.values()]
     return facts
 
 
@@ -77,11 +85,10 @@ def main():
         table.add(
             f"`{name}`", *cells(run_apart(__file__, "once", name), "{n:,}", "{steps}", "{seconds:.3g}", "{peak:.0f}")
         )
-    table = Table(options.out / "resolving.md", "Problem", "First solve", "Re-solve", "Times faster")
+    table = Table(options.out / "resolving.md", "Problem", "First solve, seconds", *CHANGES)
     for name in RESOLVED[rows]:
-        run = run_apart(__file__, "again", name)
-        run["ratio"] = run.get("seconds", 0) / run.get("again", 1)
-        table.add(f"`{name}`", *cells(run, "{seconds:.3g}", "{again:.3g}", "{ratio:.1f}"))
+        ratios = (f"{{ratios[{k}]:.1f}}" for k in range(len(CHANGES)))
+        table.add(f"`{name}`", *cells(run_apart(__file__, "again", name), "{seconds:.3g}", *ratios))
     table = Table(options.out / "backends.md", "Seconds of `interior-point`", *BACKENDS)
     for name in COMPARED[rows]:
         table.add(f"`{name}`", *(cells(run_apart(__file__, "once", name, b), "{seconds:.3g}")[0] for b in BACKENDS))
