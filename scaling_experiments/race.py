@@ -111,6 +111,8 @@ def draw(results, path):
                 if points := [(run["n"], run[quantity]) for run in runs if run["entrant"] == entrant]:
                     (lines[entrant],) = panel.loglog(*zip(*points, strict=True), "o-", color=colour, markersize=3)
             panel.set(title="" if row else title, ylabel=quantity, xlabel="unknowns" if row else "")
+            if row:
+                panel.set_ylim(50, 2000)
             panel.tick_params(which="minor", labelleft=False, labelbottom=False)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
     figure.savefig(path, dpi=80)

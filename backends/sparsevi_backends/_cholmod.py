@@ -10,11 +10,17 @@ whose Schur complement is (A·A' + α²I)/α. So it is Cholesky of A·A' in the 
 fill A·A' it is LDL' of the embedding. Either squares the condition number, which refinement has to win back.
 """
 
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import sksparse
+from threadpoolctl import ThreadpoolController
 
 from ._banded import is_narrow
 from ._interface import Backend, BackendError, Factorization, FactorizationError, Facts, Indices, Kind, Vector
@@ -24,6 +30,7 @@ from ._schur import reduced_or_whole
 
 ALPHAS = (1e-8, 1e-7, 1e-6)  # α² starts at the rounding level of A·A', and grows if a pivot is lost all the same
 SCALING_PASSES = 4
+THREADED_FILL = 300  # entries in a row of the factor; below this, waking BLAS threads costs more than they save
 
 
 class Cholmod(Backend):
@@ -74,7 +81,8 @@ class _Direct(Factorization):
             if self._factor is None:
                 self._factor = cholmod.analyze(matrix, mode=self._mode, ordering_method=self._ordering, use_long=long)
             if numeric:
-                self._factor.cholesky_inplace(matrix)
+                with _without_openmp(), self._blas_limit():
+                    self._factor.cholesky_inplace(matrix)
         except cholmod.CholmodNotPositiveDefiniteError:
             raise FactorizationError("CHOLMOD found a zero or negative pivot") from None
         except cholmod.CholmodError as error:
@@ -86,7 +94,14 @@ class _Direct(Factorization):
             self._run(numeric)
 
     def solve(self, b: Vector, transpose: bool = False) -> Vector:
-        return self._factor.solve_A(b)
+        with self._blas_limit():
+            return self._factor.solve_A(b)
+
+    def _blas_limit(self) -> AbstractContextManager[object]:
+        """One thread, unless the factor is known to have blocks large enough to share."""
+        if self._threads == 1 or self._mode == "simplicial" or self._size > THREADED_FILL * self._matrix.shape[0]:
+            return nullcontext()
+        return _blas().limit(limits=1, user_api="blas")
 
     def facts(self) -> Facts:
         if not self._size and self._factor is not None:
@@ -138,6 +153,33 @@ class _Embedded(Factorization):
 
     def close(self) -> None:
         self._inner.close()
+
+
+@contextmanager
+def _without_openmp() -> Iterator[None]:
+    """CHOLMOD's own loops take four threads whatever the limit, and those spin on the cores that its BLAS needs."""
+    if (openmp := _loaded_openmp()) is None:
+        yield
+        return
+    levels = openmp.omp_get_max_active_levels()
+    openmp.omp_set_max_active_levels(0)
+    try:
+        yield
+    finally:
+        openmp.omp_set_max_active_levels(levels)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _loaded_openmp() -> ctypes.CDLL | None:
+    try:
+        return ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD)
+    except (OSError, AttributeError):  # CHOLMOD was built without it, or this is not Linux
+        return None
 
 
 def _factor_size(pattern: tuple[Indices, Indices], order: Indices) -> int:
