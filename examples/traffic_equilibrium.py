@@ -120,7 +120,7 @@ def relative_gap(net, demand, flow):
     """The share of the total cost that would be saved if every trip took its cheapest route."""
     cost = net.cost(flow)
     least = sum(trips[trips > 0] @ net.distances(origin, cost)[trips > 0] for origin, trips in demand.items())
-    return 1.0 - least / (cost @ flow)
+    return 1.0 - least / (cost @ flow) if flow.any() else np.nan  # a run cut short may have no flow yet
 
 
 def main():
