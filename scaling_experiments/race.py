@@ -35,7 +35,7 @@ def sized(name, sizes):
 DEFINITE = ["petsc:rsls-cg-hypre", "petsc:rsls-cg-icc", "petsc:tron-cg-icc", "piqp", "clarabel"]
 FAMILIES = {
     "obstacle-2d": Family(grid(""), DEFINITE, DEFINITE[:1]),
-    "shuffled": Family(grid(",contrast=10,shuffle=1", sizes=(*SIZES[:3], 360_000)), DEFINITE, DEFINITE[:1]),
+    "shuffled": Family(grid(",contrast=10,shuffle=1", sizes=(*SIZES[:3], 360_000)), DEFINITE, DEFINITE[:2]),
     "convection": Family(grid(",convection_x=40,convection_y=20"), ["petsc:rsls-bcgs-hypre"]),
     "obstacle-3d": Family(grid("", 3), DEFINITE[:3], DEFINITE[1:3]),
     "ahn": Family(sized("ahn", SIZES), ["petsc:rsls-lu", "piqp:lcp"]),
