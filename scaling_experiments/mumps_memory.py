@@ -6,14 +6,14 @@ problem and runs the method, so its share also has the matrix, the vectors and n
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from harness import DATA
+
 OBSTACLE, QUICK_OBSTACLE = "obstacle:side=50,dim=3", "obstacle:side=12,dim=3"
-DATA = Path(os.environ.get("SPARSEVI_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 # Open MPI on one machine: shared memory and loopback only.
 MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo"
 
