@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsevi_backends import Backend, BackendError
+from sparsevi_backends._threads import limit_blas
 
 from ._errors import ProblemError
 from ._solver import linear_algebra
-from ._threads import limit_blas
 from ._types import Mask, Vector
 from .problems.base import Problem
 from .problems.forms import BoxProblem

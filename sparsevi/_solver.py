@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from sparsevi_backends import Backend, BackendError
 from sparsevi_backends._registry import get_backend
+from sparsevi_backends._threads import limit_blas
 
 from ._driver import Controls, Driver
 from ._errors import ProblemError
-from ._threads import default_threads, limit_blas
+from ._threads import default_threads
 from .methods import Method, configure
 from .methods._run import Run, Workspace
 from .problems.base import Problem, require_problem

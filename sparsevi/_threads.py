@@ -1,11 +1,6 @@
-"""How many threads a solve may use, and holding the libraries to that."""
+"""How many threads a solve may use."""
 
 import os
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -32,40 +27,3 @@ def stated_count(variable: str) -> int:
 
 def _capped(count: int, *variables: str) -> int:
     return min([count, *filter(None, map(stated_count, variables))])
-
-
-class _BlasLimit:
-    """The limit is process-wide, so of several solves at once the first sets it and the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._modules_seen = 0
-        self._controller: Any = None
-        self._limiter: Any = None
-
-    @contextmanager
-    def __call__(self, threads: int) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._limiter = self._libraries().limit(limits=threads, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limiter.restore_original_limits()
-
-    def _libraries(self) -> Any:
-        # The scan takes milliseconds, and only an import can change what it finds.
-        if self._modules_seen != len(sys.modules):
-            from threadpoolctl import ThreadpoolController
-
-            self._controller = ThreadpoolController()
-            self._modules_seen = len(sys.modules)
-        return self._controller
-
-
-limit_blas = _BlasLimit()

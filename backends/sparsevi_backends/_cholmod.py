@@ -1,35 +1,26 @@
 """CHOLMOD, through scikit-sparse 0.4.
 
-A definite matrix gets Cholesky, supernodal once the factor is dense enough. A quasi-definite one gets Cholesky of a
-Schur complement where that is sparse, and otherwise simplicial LDL', since the supernodal code refuses a negative
-pivot. An unsymmetric A is equilibrated and embedded in the quasi-definite
-
-    [[αI, A'], [A, −αI]],
-
-whose Schur complement is (A·A' + α²I)/α. So it is Cholesky of A·A' in the usual case, and where a dense column would
-fill A·A' it is LDL' of the embedding. Either squares the condition number, which refinement has to win back.
+Cholesky is supernodal once the factor is dense enough. LDL' is simplicial, since the supernodal code refuses a negative
+pivot.
 """
 
 import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import sksparse
-from threadpoolctl import ThreadpoolController
 
 from ._banded import is_narrow
-from ._interface import Backend, BackendError, Factorization, FactorizationError, Facts, Indices, Kind, Vector
-from ._jit import kernel
-from ._pattern import equilibrate, gather_scaled, numbered, require_32_bits, row_numbers
-from ._schur import reduced_or_whole
+from ._elimination import factor_size, lower_triangle
+from ._embedding import as_symmetric
+from ._interface import Backend, BackendError, Factorization, FactorizationError, Facts, Kind, Vector
+from ._threads import limit_blas
 
-ALPHAS = (1e-8, 1e-7, 1e-6)  # α² starts at the rounding level of A·A', and grows if a pivot is lost all the same
-SCALING_PASSES = 4
 THREADED_FILL = 300  # entries in a row of the factor; below this, waking BLAS threads costs more than they save
 
 
@@ -38,23 +29,11 @@ class Cholmod(Backend):
     kinds = frozenset(Kind)
 
     def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
-        if kind is Kind.DEFINITE:
-            return _Direct(matrix, "auto", threads)
-        if kind is Kind.QUASI_DEFINITE:
-            return _quasi_definite(matrix, signs, threads)
-        return _Embedded(matrix, threads)
+        cholesky, indefinite = (partial(_Direct, mode=mode, threads=threads) for mode in ("auto", "simplicial"))
+        return as_symmetric(matrix, kind, signs, cholesky, indefinite)
 
     def version(self) -> str:
         return f"scikit-sparse {sksparse.__version__}"
-
-
-def _quasi_definite(matrix: sp.csr_array, signs: Vector, threads: int) -> Factorization:
-    return reduced_or_whole(
-        matrix,
-        signs,
-        lambda upper: _Direct(upper, "auto", threads),
-        lambda whole: _Direct(whole, "simplicial", threads),
-    )
 
 
 class _Direct(Factorization):
@@ -101,58 +80,15 @@ class _Direct(Factorization):
         """One thread, unless the factor is known to have blocks large enough to share."""
         if self._threads == 1 or self._mode == "simplicial" or self._size > THREADED_FILL * self._matrix.shape[0]:
             return nullcontext()
-        return _blas().limit(limits=1, user_api="blas")
+        return limit_blas(1)
 
     def facts(self) -> Facts:
         if not self._size and self._factor is not None:
-            self._size = _factor_size(self._pattern, self._factor.P())
+            self._size = factor_size(lower_triangle(*self._pattern, self._factor.P()))
         return Facts("cholmod", Cholmod().version(), self._threads, self._size)
 
     def close(self) -> None:
         self._factor = None
-
-
-class _Embedded(Factorization):
-    """An unsymmetric matrix inside a quasi-definite one of twice its order."""
-
-    def __init__(self, matrix: sp.csr_array, threads: int) -> None:
-        self._n = n = matrix.shape[0]
-        require_32_bits(2 * (matrix.nnz + n), "the symmetric embedding")
-        self._pattern = matrix.indptr, matrix.indices
-        A, identity = numbered(matrix), sp.eye_array(n, dtype=np.int32)
-        K = sp.block_array([[identity, A.T], [A, identity]], format="csr")
-        K.sort_indices()
-        self._positions = K.data - 1
-        self._K = sp.csr_array((np.ones(K.nnz), K.indices.astype(np.int32), K.indptr.astype(np.int32)), shape=K.shape)
-        self._diagonal = np.flatnonzero(row_numbers(K) == K.indices)
-        self._signs = np.repeat([1.0, -1.0], n)
-        self._inner = _quasi_definite(self._K, self._signs, threads)
-
-    def factor(self, values: Vector) -> None:
-        K = self._K
-        self._rows, self._columns = equilibrate(*self._pattern, values, SCALING_PASSES)
-        scales = np.concatenate([self._columns, self._rows])
-        gather_scaled(K.indptr, K.indices, self._positions, values, scales, scales, K.data)
-        for alpha in ALPHAS:
-            K.data[self._diagonal] = alpha * self._signs
-            try:
-                return self._inner.factor(K.data)
-            except FactorizationError:
-                if alpha == ALPHAS[-1]:
-                    raise
-
-    def solve(self, b: Vector, transpose: bool = False) -> Vector:
-        n, zero = self._n, np.zeros(self._n)
-        with np.errstate(all="ignore"):
-            if transpose:
-                return self._rows * self._inner.solve(np.concatenate([self._columns * b, zero]))[n:]
-            return self._columns * self._inner.solve(np.concatenate([zero, self._rows * b]))[:n]
-
-    def facts(self) -> Facts:
-        return self._inner.facts()
-
-    def close(self) -> None:
-        self._inner.close()
 
 
 @contextmanager
@@ -170,47 +106,11 @@ def _without_openmp() -> Iterator[None]:
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@cache
 def _loaded_openmp() -> ctypes.CDLL | None:
     try:
         return ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD)
     except (OSError, AttributeError):  # CHOLMOD was built without it, or this is not Linux
         return None
-
-
-def _factor_size(pattern: tuple[Indices, Indices], order: Indices) -> int:
-    """Count the entries of L, which scikit-sparse tells only by copying the whole factor."""
-    indptr, indices = pattern
-    n = len(order)
-    place = np.empty(n, np.int32)
-    place[order] = np.arange(n)
-    rows, columns = np.repeat(place, np.diff(indptr)), place[indices]
-    entries = (np.maximum(rows, columns), np.minimum(rows, columns))
-    lower = sp.csr_array((np.ones(len(rows), bool), entries), shape=(n, n))
-    return _count_row_subtrees(lower.indptr, lower.indices)
-
-
-@kernel
-def _count_row_subtrees(indptr: Indices, indices: Indices) -> int:
-    """Row i of L holds the paths in the elimination tree from the entries of row i of A up to i."""
-    n = len(indptr) - 1
-    parent, visited = np.full(n, -1, np.int32), np.full(n, -1, np.int32)
-    count = n
-    for i in range(n):
-        visited[i] = i
-        for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p]
-            while visited[j] != i:
-                visited[j] = i
-                count += 1
-                if parent[j] < 0:
-                    parent[j] = i
-                j = parent[j]
-    return count
 
 
 def load() -> Backend:

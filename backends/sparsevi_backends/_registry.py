@@ -19,6 +19,7 @@ _BUILT_IN = {
     "cholmod": "apt install libsuitesparse-dev libopenblas0-pthread, then pip install 'sparsevi[cholmod]'",
     "pardiso": "pip install pypardiso (x86-64 Linux and Windows only)",
     "superlu": "pip install scipy",
+    "ldl": "pip install scipy",
     "dense": "pip install scipy",
     "multigrid": "pip install pyamg",
     "mumps": "apt install libmumps-dev libopenmpi-dev, then pip install 'sparsevi[mumps]'",
@@ -28,7 +29,7 @@ ALWAYS_DENSE = 150  # up to this order LAPACK is done before a sparse library ha
 DENSE_SHARE = 0.1  # with this share of its entries stored, a matrix has a nearly full factor
 WORTH_LOADING_MKL = 5_000  # entries; below this, loading MKL takes longer than a whole solve on SuperLU
 WORTH_THREADS = 20_000  # entries
-THIN = 50
+THIN = 50  # the mean distance from the first entry of a row to its diagonal
 
 
 class BackendRow(NamedTuple):
@@ -85,19 +86,26 @@ def choose(matrix: sp.csr_array, kind: Kind) -> Backend:
         return get_backend("dense")
     if is_narrow(matrix):
         return get_backend("superlu")
+    if kind is not Kind.UNSYMMETRIC and matrix.nnz >= WORTH_THREADS and _is_thin(matrix, kind):
+        return get_backend("ldl")
     preferred = [] if matrix.nnz < WORTH_LOADING_MKL else ["pardiso"]
     if kind is not Kind.UNSYMMETRIC:
-        # PARDISO's supernodes and threads pay only where the factor has dense parts.
-        preferred.insert(0 if matrix.nnz < WORTH_THREADS or _is_thin(matrix) else 1, "cholmod")
+        preferred.insert(0 if matrix.nnz < WORTH_THREADS else 1, "cholmod")
     for name in preferred:
         if isinstance(found := _load(name), Backend):
             return found
     return get_backend("superlu")
 
 
-def _is_thin(matrix: sp.csr_array) -> bool:
-    """Whether the rows reach so little to the left that even the natural order would leave a sparse factor."""
-    return (np.arange(matrix.shape[0]) - matrix.indices[matrix.indptr[:-1]]).mean() <= THIN
+def _is_thin(matrix: sp.csr_array, kind: Kind) -> bool:
+    """Whether even a band-like order leaves a factor so sparse that supernodes and threads would not pay."""
+    from ._ordering import breadth_first, mean_reach
+
+    n, pattern = matrix.shape[0], (matrix.indptr, matrix.indices)
+    if mean_reach(*pattern, np.arange(n, dtype=np.int32)) <= THIN:
+        return True
+    # Elsewhere PARDISO's pivoting is worth more than the time.
+    return kind is Kind.DEFINITE and mean_reach(*pattern, breadth_first(*pattern)[1]) <= THIN
 
 
 def _names() -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sparsevi_backends._jit import kernel
 
+from .._types import Indices
 from .rows import ONE, Rows, Unsigned
 
 SHORT_ROW = 200  # an insertion sort is the fastest up to here
@@ -24,6 +25,18 @@ def is_symmetric(A: Rows, middle: Unsigned, tolerance: float) -> bool:
         if mirror[i] != indptr[i + 1]:
             return False
     return True
+
+
+@kernel
+def renumber(first: int, last: int, A: Rows, place: Indices, out: Rows) -> None:
+    """Move each row and column to its place, unsorted. The row pointers of ``out`` are given."""
+    indptr, indices, data = A
+    out_indptr, out_indices, out_data = out
+    for i in range(np.uintp(first), np.uintp(last)):
+        slot = np.uintp(out_indptr[np.uintp(place[i])])
+        for k in range(indptr[i], indptr[i + ONE]):
+            out_indices[slot], out_data[slot] = place[indices[k]], data[k]
+            slot += ONE
 
 
 @kernel

@@ -9,7 +9,7 @@ from sparsevi_backends import Kind
 from sparsevi_backends._layer import LinearSolver
 from support import require_backend
 
-DIRECT = ["cholmod", "pardiso", "superlu", "dense", "mumps"]
+DIRECT = ["cholmod", "pardiso", "superlu", "ldl", "dense", "mumps"]
 ALL = [*DIRECT, "multigrid"]
 
 

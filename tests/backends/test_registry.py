@@ -62,7 +62,7 @@ def test_without_mkl_and_cholmod_it_solves_on_superlu():
         print(*map(refusal, ["pardiso", "cholmod", "mumps"]), sep="\\n")
     """)
     summary, pardiso, cholmod, mumps = output.splitlines()
-    assert summary == "['superlu', 'dense', 'multigrid'] True superlu 7"
+    assert summary == "['superlu', 'ldl', 'dense', 'multigrid'] True superlu 7"
     assert "pip install pypardiso" in pardiso
     assert "sparsevi[cholmod]" in cholmod
     assert "sparsevi[mumps]" in mumps
@@ -135,3 +135,11 @@ def test_choose(kind):
         chosen = choose(canonical(matrices.laplacian(side)), kind)
         assert chosen.name in ("pardiso", "cholmod", "superlu")
         assert chosen.name != "cholmod" or kind is not Kind.UNSYMMETRIC
+
+
+def test_a_thin_matrix_gets_ldl_and_a_definite_one_does_so_in_any_order():
+    n = 9000
+    thin = sp.diags_array([-1.0, -1.0, 5.0, -1.0, -1.0], offsets=[-30, -1, 0, 1, 30], shape=(n, n), format="csr")
+    order = np.random.default_rng(0).permutation(n)
+    assert [choose(canonical(thin), kind).name == "ldl" for kind in Kind] == [True, True, False]
+    assert [choose(canonical(thin[order][:, order]), kind).name == "ldl" for kind in Kind] == [True, False, False]

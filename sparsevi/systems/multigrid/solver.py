@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsevi_backends import Facts
+from sparsevi_backends._ordering import breadth_first
 
 from ..._types import Indices, Vector
 from ..._version import __version__
-from ...kernels.coarsening import is_symmetric
+from ...kernels.coarsening import is_symmetric, renumber
 from ...kernels.rows import BoxData
 from ..dominance import Dominance, classify
 from ..structure import SYMMETRY_TOLERANCE
 from .active_set import ActiveSet
 from .hierarchy import coarsen
-from .level import Breakdown, Level
+from .level import Breakdown, Level, as_rows
 from .nested import nested_start
 from .team import Team
 
@@ -33,10 +33,9 @@ class Multigrid:
     def __init__(self, J: sp.csr_array, threads: int, check_time: Callable[[], None]) -> None:
         self.team = Team(threads)
         self.easy = classify(J) is Dominance.STRONG
-        self._order = None if self.easy else _local_order(J)
-        if self._order is not None:
-            self._place = np.empty_like(self._order)
-            self._place[self._order] = np.arange(self._order.size, dtype=self._order.dtype)
+        self._order: Indices | None = None
+        if not self.easy and _is_scattered(J):
+            self._order, self._place = breadth_first(J.indptr, J.indices)
         self._source = J
         try:
             self._build(Level(self._reordered(J), self.team), check_time)
@@ -90,19 +89,19 @@ class Multigrid:
     def _reordered(self, J: sp.csr_array) -> sp.csr_array:
         if self._order is None:
             return J
-        rows = J[self._order]
-        matrix = sp.csr_array((rows.data, self._place.take(rows.indices), rows.indptr), J.shape)
+        indptr = np.zeros_like(J.indptr)
+        np.cumsum(np.diff(J.indptr).take(self._order), out=indptr[1:])
+        matrix = sp.csr_array((np.empty(J.nnz), np.empty_like(J.indices), indptr), J.shape)
+        self.team.run(renumber, self.team.blocks(J.shape[0], J.nnz), as_rows(J), self._place, as_rows(matrix))
         matrix.sort_indices()
         return matrix
 
 
-def _local_order(J: sp.csr_array) -> Indices | None:
-    """An order that keeps neighbours close in memory, if the given one does not."""
+def _is_scattered(J: sp.csr_array) -> bool:
+    """Whether neighbours are far apart in memory."""
     n = J.shape[0]
     if n <= FITS_IN_CACHE:
-        return None
+        return False
     rows = np.arange(0, n, n // SAMPLED_ROWS)
     sample = J[rows].tocoo()
-    if not sample.nnz or np.abs(sample.col - rows[sample.row]).mean() <= SCATTERED * n:
-        return None
-    return np.ascontiguousarray(reverse_cuthill_mckee(J, symmetric_mode=True))
+    return sample.nnz > 0 and np.abs(sample.col - rows[sample.row]).mean() > SCATTERED * n
