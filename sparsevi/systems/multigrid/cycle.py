@@ -3,12 +3,15 @@
 A coarse point is free if its own fine point is. That alone would move the edge of the free set outwards on every level
 and make the corrections too large. So each coarse diagonal gains what gives its row the sum that a rebuilt hierarchy
 would have, and interpolation to a row shrinks as its diagonal grows. In one dimension this is the rebuilt hierarchy.
+
+The five- and seven-point stencils join fine points only to coarse ones. The top level is then eliminated exactly, which
+costs a third of smoothing it.
 """
 
 import numpy as np
 
 from ..._types import Vector
-from ...kernels import gauss_seidel, masks
+from ...kernels import gauss_seidel, masks, reduction
 from ...kernels.rows import Flags, Unsigned, add_weighted, multiply
 from .hierarchy import COARSEST
 from .level import Breakdown, Level
@@ -25,6 +28,7 @@ class Cycle:
         for level in levels:
             level.free[:], level.weight[:], level.extra[:] = True, 1.0, 0.0
             np.reciprocal(level.diagonal, out=level.inverse)
+        self._eliminated = _eliminable(levels[0])
 
     def mask(self, free: Flags) -> int:
         """Choose the free rows, and count those that changed."""
@@ -46,7 +50,7 @@ class Cycle:
         """Take up new values in the top level's matrix."""
         top = self.levels[0]
         np.divide(top.free, top.diagonal, out=top.inverse)
-        self._coarsest_inverse = None
+        self._coarsest_inverse, self._eliminated = None, _eliminable(top)
 
     def apply(self, b: Vector, k: int = 0) -> float:
         """Put an approximate solution in the level's z, and return b·z. For a symmetric matrix it is symmetric."""
@@ -54,6 +58,8 @@ class Cycle:
         run, blocks, A, transfer = level.team.run, level.blocks, level.A, level.transfer
         if level.n <= COARSEST:
             return float(b @ np.dot(self._inverted(level), b, out=level.z))
+        if k == 0 and self._eliminated is not None:
+            return self._reduce(b, self._eliminated)
         run(gauss_seidel.forward_from_zero, blocks, A, level.middle, level.inverse, b, level.y)
         if transfer:
             coarse = self.levels[k + 1]
@@ -62,6 +68,16 @@ class Cycle:
             self.apply(coarse.b, k + 1)
             run(add_weighted, blocks, transfer.P, level.weight, coarse.z, level.y)
         return sum(run(gauss_seidel.backward, blocks, A, level.middle, level.inverse, b, level.y, level.z))
+
+    def _reduce(self, b: Vector, eliminated: Unsigned) -> float:
+        top, coarse = self.levels[:2]
+        assert top.transfer
+        run, points = top.team.run, top.transfer.points
+        run(reduction.eliminate, coarse.blocks, top.A, points, top.inverse, b, coarse.b)
+        self.apply(coarse.b, 1)
+        dots = run(reduction.spread, coarse.blocks, points, coarse.z, b, top.z)
+        blocks = top.team.blocks(eliminated.size, top.matrix.nnz)
+        return sum(dots + run(reduction.substitute, blocks, top.A, eliminated, top.inverse, b, top.z))
 
     def _inverted(self, level: Level) -> Vector:
         if self._coarsest_inverse is None:
@@ -72,6 +88,13 @@ class Cycle:
             except np.linalg.LinAlgError:
                 raise Breakdown("the coarsest matrix is singular") from None
         return self._coarsest_inverse
+
+
+def _eliminable(level: Level) -> Unsigned | None:
+    """The fine points, if they can be eliminated exactly."""
+    if level.transfer and all(level.team.run(reduction.alternates, level.blocks, level.A, level.transfer.is_coarse)):
+        return _listed(~level.transfer.is_coarse)
+    return None
 
 
 def _weigh(level: Level, rows: Unsigned) -> None:
