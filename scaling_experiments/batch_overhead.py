@@ -3,9 +3,9 @@
 1,000 LCPs of 10 unknowns, each in its own file, go through ``sparsevi batch`` with one worker. The overhead is the
 command's whole time, less the seconds of the solves in its table, over the number of jobs. So it includes starting
 Python and the worker, loading kernels, reading and digesting each file, and writing each record and solution to disk.
+The disk is that of --out.
 """
 
-import argparse
 import csv
 import os
 import subprocess
@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from harness import Table, arguments
 
 import sparsevi as sv
 
@@ -45,10 +46,7 @@ def batch(folder, pattern, out):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="few jobs, to see that the script runs")
-    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), help="a folder on the disk to measure")
-    args = parser.parse_args()
+    args = arguments(__doc__, quick="few jobs, to see that the script runs").parse_args()
     jobs = QUICK_JOBS if args.quick else JOBS
     args.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=args.out) as name:
@@ -57,11 +55,10 @@ def main():
         batch(folder, "000*.npz", "compiling")
         first = batch(folder, "*.npz", "out")
         again = (*batch(folder, "*.npz", "out")[:2], 0.0)
-    print(
-        f"| {jobs:,} jobs, one worker | Seconds | CPU seconds | Solving | Overhead per job, ms |\n" + "|---" * 5 + "|"
-    )
+    headings = f"{jobs:,} jobs, one worker", "Seconds", "CPU seconds", "Solving", "Overhead per job, ms"
+    table = Table(args.out / "batch_overhead.md", *headings)
     for title, (seconds, cpu, solving) in {"first run": first, "again, with nothing to do": again}.items():
-        print(f"| {title} | {seconds:.2f} | {cpu:.2f} | {solving:.2f} | {1e3 * (seconds - solving) / jobs:.1f} |")
+        table.add(title, f"{seconds:.2f}", f"{cpu:.2f}", f"{solving:.2f}", f"{1e3 * (seconds - solving) / jobs:.1f}")
 
 
 if __name__ == "__main__":

@@ -4,10 +4,9 @@
 A dash is a run that did not converge. docs/papers.md says why the counts differ where they do.
 """
 
-import argparse
 import math
-import sys
-from pathlib import Path
+
+from harness import Table, arguments
 
 import sparsevi as sv
 from sparsevi.methods import (
@@ -139,21 +138,17 @@ PAPERS = {
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = arguments(__doc__, quick="the first case of each table or row")
     parser.add_argument("--paper", choices=PAPERS, help="one paper's table, and not all four")
-    parser.add_argument("--quick", action="store_true", help="the first case of each table or row")
-    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), help="the folder for the Markdown")
     options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
     for paper in [options.paper] if options.paper else PAPERS:
-        title, table = PAPERS[paper]
-        heading, *rows = table(1 if options.quick else None)
-        lines = ["| " + " | ".join(map(str, row)) + " |" for row in (heading, ["---"] * len(heading), *rows)]
-        text = "\n".join([f"## {title}", "", *lines, ""])
-        print(text, flush=True)
-        (options.out / f"paper_table_{paper}.md").write_text(text, encoding="utf-8")
-    return 0
+        title, rows_of = PAPERS[paper]
+        print(f"\n## {title}")
+        rows = rows_of(1 if options.quick else None)
+        table = Table(options.out / f"paper_table_{paper}.md", *next(rows))
+        for row in rows:
+            table.add(*row)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

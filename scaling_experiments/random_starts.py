@@ -4,12 +4,11 @@ Every problem here has a solution. Success is judged by a residual computed in t
 bounds counts as a failure.
 """
 
-import argparse
-import sys
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
+from harness import Table, arguments
 
 import sparsevi as sv
 from sparsevi.gallery import load
@@ -152,26 +151,27 @@ def trial(family, seed, method="auto"):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a few starts, to see that the script runs")
+    parser = arguments(__doc__, quick="a few starts, to see that the script runs")
     parser.add_argument("--starts", type=int, default=STARTS, help="for each family")
     parser.add_argument("--seed", type=int, default=0, help="that of the first start")
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES), metavar="NAME")
     options = parser.parse_args()
     seeds = range(options.seed, options.seed + (QUICK_STARTS if options.quick else options.starts))
-    print(f"{len(seeds)} starts for each family. The shares solved come first; the rest is for `auto`.\n")
-    print("| Family | `newton` | `auto` | Median iterations | Most iterations | Median calls of F | Most seconds |")
-    print("|---" * 7 + "|")
+    print(f"{len(seeds)} starts for each family. The shares solved come first; the rest is for `auto`.")
+    costs = "Median iterations", "Most iterations", "Median calls of F", "Most seconds"
+    table = Table(options.out / "random_starts.md", "Family", "`newton`", "`auto`", *costs)
     for family in options.families:
         newton, auto = ([trial(family, seed, method) for seed in seeds] for method in ("newton", "auto"))
-        shares = " | ".join(f"{np.mean([run.solved for run in runs]):.1%}" for runs in (newton, auto))
-        iterations, calls = [run.iterations for run in auto], [run.calls for run in auto]
-        print(
-            f"| {family} | {shares} | {np.median(iterations):.0f} | {max(iterations)} | {np.median(calls):.0f} "
-            f"| {max(run.seconds for run in auto):.2f} |",
-            flush=True,
+        iterations = [run.iterations for run in auto]
+        table.add(
+            family,
+            *(f"{np.mean([run.solved for run in runs]):.1%}" for runs in (newton, auto)),
+            f"{np.median(iterations):.0f}",
+            max(iterations),
+            f"{np.median([run.calls for run in auto]):.0f}",
+            f"{max(run.seconds for run in auto):.2f}",
         )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
