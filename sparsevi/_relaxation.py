@@ -7,8 +7,6 @@ driver judges each of its iterates that way. If none does, the method starts aga
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 
-import numpy as np
-
 from ._types import Vector
 from .methods._base import Step, Steps
 from .methods._run import Run, Workspace
@@ -38,18 +36,13 @@ def relaxation_first(steps_of: Start, run: Run, start: Vector | None) -> Steps:
 def _in_turn(steps_of: Start, run: Run, start: Vector | None, relaxation: Formulation) -> Steps:
     own_start = None if start is None else start[: relaxation.n]
     inner = Run(relaxation, Workspace(run.algebra), run.tol, run.deadline, run.warm, method=run.method)
-    inner.best = relaxation.point(own_start)
-    inner.best_residual = inner.residual = relaxation.residual(inner.best)
+    inner.begin(own_start)
     steps = steps_of(inner, own_start)
     try:
         while inner.best_residual > run.tol and (step := next(steps, None)):
-            z = np.empty_like(inner.best)
-            relaxation.admit(step.z, z)
-            inner.residual, inner.iterations = relaxation.residual(z), inner.iterations + 1
-            if inner.residual < inner.best_residual:
-                inner.best, inner.best_residual = z, inner.residual
+            inner.record(step)
             run.method, run.note, inner.note = inner.method, inner.note, ""
-            yield Step(z, None, step.mu, step.step, step.inner)
+            yield Step(inner.latest, None, step.mu, step.step, step.inner)
     finally:
         steps.close()
         inner.workspace.close()

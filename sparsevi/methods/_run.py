@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._types import Vector
 from ..problems.forms import BoxProblem
 from ..problems.formulation import Formulation
 from ..result import Status
 from ..systems.linear_algebra import LinearAlgebra
 from ..systems.newton import NewtonSystem
-from ._base import Ending, Method, Steps
+from ._base import Ending, Method, Step, Steps
 
 _Kept = TypeVar("_Kept")
 
@@ -43,8 +45,10 @@ class Run:
     tol: float
     deadline: float
     warm: bool  # the start is the answer to a nearby problem
-    # The driver updates these after each iterate. ``best`` is admitted, full-length, and overwritten in place.
+    # ``begin`` and ``record`` keep these. The points are admitted, full-length, and overwritten in place.
     best: Vector = field(init=False)
+    latest: Vector = field(init=False)
+    _spare: Vector = field(init=False)
     best_residual: float = math.inf
     residual: float = math.inf
     iterations: int = 0
@@ -64,6 +68,23 @@ class Run:
     @property
     def seconds_left(self) -> float:
         return self.deadline - perf_counter()
+
+    def begin(self, start: Vector | None) -> None:
+        self.best = self.latest = self.problem.point(start)
+        self.best_residual = self.residual = self.problem.residual(self.best)
+        self._spare = np.empty_like(self.best)
+
+    def record(self, step: Step) -> bool:
+        """Admit an iterate and measure it. True if it is now the best."""
+        point = self.latest = self._spare
+        F = None if self.problem.admit(step.z, point) else step.F
+        self.residual = self.problem.residual(point, F)
+        if self.residual <= self.tol and F is not None:
+            self.residual = self.problem.residual(point)  # success never rests on a method's own F
+        self.iterations += 1
+        if better := self.residual < self.best_residual or self.residual <= self.tol:
+            self.best, self._spare, self.best_residual = point, self.best, self.residual
+        return better
 
     def check_time(self) -> None:
         if perf_counter() > self.deadline:
