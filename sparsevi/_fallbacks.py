@@ -7,7 +7,7 @@ import numpy as np
 from ._diagnosis.point import Point
 from ._diagnosis.precision import SMALL_RESIDUAL, rounding_in_worst_row
 from ._types import Vector
-from .methods._base import Step, Steps, stalled
+from .methods._base import NOWHERE_FINITE, Step, Steps, stalled
 from .methods._branching import EXHAUSTED, Branching
 from .methods._domain import REACHES, centre, random_point
 from .methods._flow import Flow
@@ -38,7 +38,7 @@ _ROUNDED = stalled("only rounding is left")
 def persevere(run: Run, start: Vector | None) -> Steps:
     box = run.box
     if run.best_residual == np.inf:
-        return stalled("F is not finite at any point that was tried")
+        return NOWHERE_FINITE
     if _only_rounding_is_left(run):
         yield from _without_the_start(run, start)  # where solutions are many, a far start leads to a far one
         return _ROUNDED

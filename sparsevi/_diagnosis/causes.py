@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Vector
+from ..problems.operators import row_maxima
 from .point import Point
 from .precision import has_run_away
 
@@ -37,9 +38,7 @@ def causes(point: Point) -> Iterator[str]:
 
 
 def _in_matrix(point: Point, M: sp.csr_array, q: Vector) -> Iterator[str]:
-    sizes = np.zeros(q.size)
-    if (stored := np.flatnonzero(np.diff(M.indptr))).size:
-        sizes[stored] = np.maximum.reduceat(np.abs(M.data), M.indptr[stored])
+    sizes = row_maxima(M)
     if (hopeless := (sizes == 0) & np.where(q > 0, np.isinf(point.lb), (q < 0) & np.isinf(point.ub))).any():
         yield f"F is constant, with a sign that the bounds forbid, for {point.listed(hopeless)}: check those rows."
     movable, diagonal = point.lb < point.ub, M.diagonal()

@@ -29,6 +29,8 @@ def explain(problem: Formulation, z: Vector, tol: float, method: str, ending: En
     point = Point(problem, z)
     if ending.status == Status.INFEASIBLE:
         return ending, _infeasible(point, tol, ending)
+    if point.residual <= tol:  # the run measured more at this very point
+        return ending, f"{ending.reason}; F gave different values at the same x. Make it repeatable, or loosen tol."
     # A user who stopped the run, or whose time is up, does not want more calls of a slow F.
     hurried = ending.status == Status.STOPPED or (ending.status == Status.TIME_LIMIT and not point.form.affine)
     opening = f"{ending.reason}; the best residual is {point.residual:.2e}, above tol = {tol:g}."

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from typing import Any, get_type_hints
@@ -29,7 +29,7 @@ class Entry:
     name: str
     summary: str
     parameters: dict[str, Any]
-    build: Callable[..., Problem]
+    build: Callable[..., Problem] = field(repr=False)  # private: it does not check its arguments' types
 
 
 def entries() -> dict[str, Entry]:
@@ -39,6 +39,8 @@ def entries() -> dict[str, Entry]:
 
 def load(name: str, /, **parameters: Any) -> Problem:
     """Build an entry. Parameters are keywords, or follow the name as in ``obstacle:side=100,dim=3``."""
+    if not isinstance(name, str):
+        raise unknown("gallery entry", name, _catalogue())
     name, _, text = name.partition(":")
     if name not in _catalogue():
         raise unknown("gallery entry", name, _catalogue())

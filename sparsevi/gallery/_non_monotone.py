@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import ProblemError
 from .._text_values import unknown
 from .._types import Vector
 from ..problems import MCP
@@ -45,10 +44,8 @@ def non_monotone(n: int = 10, kind: str = "trigonometric", frequency: float = 1.
     """
     require_at_least(1, n=n)
     require_at_least(0, seed=seed)
-    if kind not in _KINDS:
+    if str(kind) not in _KINDS:
         raise unknown("kind", kind, _KINDS)
-    if not np.isfinite(frequency):
-        raise ProblemError(f"frequency must be finite, not {frequency}")
     generator = np.random.default_rng(seed)
     A, c = generator.standard_normal((n, n)), generator.standard_normal(n)
     G = _KINDS[kind](n, generator)

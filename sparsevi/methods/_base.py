@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 from .._errors import ProblemError
+from .._text_values import unknown
 from .._types import Vector
 from ..problems.formulation import Formulation
 from ..result import Status
@@ -48,12 +49,19 @@ def stalled(reason: str) -> Ending:
     return Ending(Status.STALLED, reason)
 
 
+NOWHERE_FINITE = stalled("F is not finite at the start, nor at any other point that was tried")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """The settings of a method. Only the subclasses in ``sparsevi.methods`` are supported."""
 
     name: ClassVar[str]
     _default_max_iter: ClassVar[int] = 500
+
+    def __post_init__(self) -> None:
+        if type(self) is Method:
+            raise ProblemError("Method is only the base class; use one of its subclasses, such as Newton()")
 
     @property
     def _stops_by_own_test(self) -> bool:
@@ -80,6 +88,14 @@ class Method:
         if not (low <= float(value) <= high if whole else low < float(value) < high):
             interval = f"[{low:g}, {high:g}]" if whole else f"({low:g}, {high:g})"
             raise ProblemError(f"{setting} must be in {interval}, not {value!r}")
+
+    def _require_flag(self, setting: str) -> None:
+        if not isinstance(value := getattr(self, setting), bool):
+            raise ProblemError(f"{setting} must be True or False, not {value!r}")
+
+    def _require_choice(self, setting: str, *choices: str) -> None:
+        if not isinstance(value := getattr(self, setting), str) or value not in choices:
+            raise unknown(setting, value, choices)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ import numpy as np
 from .._types import Vector
 from ..problems.formulation import Formulation
 from ._barrier_homotopy import BarrierHomotopy, multiplier_sides
-from ._base import Steps, stalled
+from ._base import NOWHERE_FINITE, Steps, stalled
 from ._cone import ALPHA, DELTA, follow_cone
 from ._euler_newton import ScaledTracer, Tracer
 from ._homotopy import Units
@@ -60,7 +60,7 @@ class CombinedHomotopy(HomotopyMethod):
     def _path(self, run: Run, start: Vector | None) -> Steps:
         box, n = run.box, run.box.n_primal
         if (begun := inside_bounds(run, start, self.safeguards)) is None:
-            return stalled("F is not finite at any interior start that was tried")
+            return NOWHERE_FINITE
         z, units = begun
         if (x := inside_constraints(run, z[:n])) is None:
             return stalled("no point strictly inside the constraints was found ('interior-point' needs none)")

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._types import Vector
 from ..problems.forms import BoxProblem
-from ._base import Method, Step, Steps, stalled
+from ._base import NOWHERE_FINITE, Method, Step, Steps, stalled
 from ._domain import finite_start
 from ._merit import row_norms
 from ._newton import Newton
@@ -38,7 +38,7 @@ class Flow(Method):
         z = box.extend(start)
         begun = finite_start(box, z + NUDGE * np.random.default_rng(0).normal(size=box.n))
         if begun is None:
-            return stalled("F is not finite at any point that was tried")
+            return NOWHERE_FINITE
         for count, (z, F, length) in enumerate(_euler_steps(box, *begun), 1):
             run.check_time()
             iterate, rest = divmod(count, STEPS_PER_ITERATE)

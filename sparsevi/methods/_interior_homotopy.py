@@ -5,7 +5,7 @@ from typing import Self
 
 from .._types import Vector
 from ._barrier_homotopy import BarrierHomotopy
-from ._base import Steps, stalled
+from ._base import NOWHERE_FINITE, Steps
 from ._euler_newton import ScaledTracer, Tracer
 from ._interior_start import inside_bounds
 from ._path_end import HomotopyMethod
@@ -28,7 +28,7 @@ class InteriorHomotopy(HomotopyMethod):
 
     def _path(self, run: Run, start: Vector | None) -> Steps:
         if (begun := inside_bounds(run, start, self.safeguards)) is None:
-            return stalled("F is not finite at any interior start that was tried")
+            return NOWHERE_FINITE
         homotopy = BarrierHomotopy(run.box, *begun, combined=False, centred=self.safeguards)
         tracer = (ScaledTracer if self.safeguards else Tracer)(run, homotopy)
         return (yield from self._follow(run, homotopy, tracer.follow))

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from .._types import Vector
 from ..kernels.pivoting import UNFINISHED
 from ..problems.forms import BoxProblem
-from ._base import Method, Step, Steps, stalled
+from ._base import NOWHERE_FINITE, Method, Step, Steps, stalled
 from ._domain import finite_start
 from ._lemke_path import Path, Scaled, Start
 from ._merit import Merit, row_norms
@@ -34,7 +34,7 @@ class LinearisedNewton(Method):
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         box, merit = run.box, Merit(run.box)
         if (begun := finite_start(box, start)) is None:
-            return stalled("F is not finite at any point that was tried")
+            return NOWHERE_FINITE
         z, F = begun
         while isinstance(J := box.jacobian(z, F), sp.csr_array):
             merit.size = row_norms(J, z, F)

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Vector
 from ..kernels import fischer_burmeister
 from ..problems.forms import BoxProblem
-from ..problems.operators import LowRank, Matrix, sparse_part
+from ..problems.operators import LowRank, Matrix, row_maxima, sparse_part
 
 SUFFICIENT_DECREASE = 1e-4
 # An unknown that may not land on its bound, where F often has a pole, goes this share of the way there.
@@ -94,11 +94,7 @@ class Merit:
 
 def row_norms(J: Matrix, z: Vector, F: Vector) -> Vector:
     """Each row's largest slope, or for a row that is flat at z the slope that would undo F over the length of z."""
-    S = sparse_part(J)
-    norms = np.abs(F) / (1.0 + np.abs(z).max())
-    filled = np.flatnonzero(np.diff(S.indptr))
-    if filled.size:
-        norms[filled] = np.maximum(norms[filled], np.maximum.reduceat(np.abs(S.data), S.indptr[filled]))
+    norms = np.maximum(row_maxima(sparse_part(J)), np.abs(F) / (1.0 + np.abs(z).max()))
     if isinstance(J, LowRank):
         norms = np.maximum(norms, np.abs(J.U) @ np.abs(J.V).max(axis=0))
     return np.where(norms > 0.0, np.clip(norms, 1e-150, 1e300), 1.0)

@@ -40,6 +40,7 @@ def configure(name: str, /, published: bool = False, **settings: Any) -> Method:
     if not isinstance(name, str) or name not in _BY_NAME:
         raise unknown("method", name, NAMES)
     kind: Any = _BY_NAME[name]
+    published = convert("published", published, bool)
     if published and not hasattr(kind, "published"):
         papers = ", ".join(other.name for other in _CLASSES if hasattr(other, "published"))
         raise ProblemError(f"method {name!r} has no published rules; those that do are {papers}")

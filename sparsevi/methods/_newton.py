@@ -9,9 +9,8 @@ Line Search Technique for Newton's Method". Where it fails, J's diagonal is rais
 
 from dataclasses import dataclass
 
-from .._errors import ProblemError
 from .._types import Vector
-from ._base import Method, Step, Steps, stalled
+from ._base import NOWHERE_FINITE, Method, Step, Steps, stalled
 from ._domain import finite_start
 from ._merit import Merit
 from ._run import Run
@@ -35,13 +34,12 @@ class Newton(Method):
     def __post_init__(self) -> None:
         self._require_range("memory", 1, 1000, whole=True)
         self._require_range("patience", 1, whole=True)
-        if not isinstance(self.active_set, bool):
-            raise ProblemError(f"active_set must be True or False, not {self.active_set!r}")
+        self._require_flag("active_set")
 
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         begun = finite_start(run.box, start)
         if begun is None:
-            return stalled("F is not finite at the start, nor at any other point that was tried")
+            return NOWHERE_FINITE
         newton = Semismooth(run, Merit(run.box), *begun, int(self.memory), self.active_set)
         while newton.idle < self.patience:
             if not newton.advance():

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from .._errors import ProblemError
 from .._types import Vector
 from ..problems.forms import BoxProblem, ProjectedProblem
 from ..problems.formulation import Formulation
@@ -40,6 +41,8 @@ class ProjectionMethod(PaperMethod):
         for setting in ("step", "stop"):
             if getattr(self, setting) is not None:
                 self._require_range(setting, 0.0)
+        if self.safeguards and self.stop is not None:
+            raise ProblemError("stop belongs to the published rules; without them a run ends at tol")
 
     def _objection(self, problem: Formulation) -> str | None:
         return None

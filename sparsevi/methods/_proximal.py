@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Vector
-from ._base import Method, Step, Steps, stalled
+from ._base import NOWHERE_FINITE, Method, Step, Steps, stalled
 from ._domain import finite_start
 from ._merit import Merit, row_norms
 from ._run import Run
@@ -34,7 +34,7 @@ class ProximalNewton(Method):
         box = run.box
         begun = finite_start(box, start)
         if begun is None:
-            return stalled("F is not finite at any point that was tried")
+            return NOWHERE_FINITE
         z, F = begun
         strength = 1.0
         while strength < STRONGEST_PULL:

@@ -17,7 +17,7 @@ import numpy as np
 from .._types import Vector
 from ..kernels.chks import smooth
 from ..problems.forms import BoxProblem
-from ._base import Steps, stalled
+from ._base import NOWHERE_FINITE, Steps
 from ._domain import finite_start
 from ._euler_newton import ScaledTracer, Tracer
 from ._homotopy import Homotopy, PathPoint, Units
@@ -46,7 +46,7 @@ class SmoothingHomotopy(HomotopyMethod):
             homotopy = Smoothed(box, box.extend(start), Units.ones(box.n), confined=False)
             return (yield from self._follow(run, homotopy, Tracer(run, homotopy).follow))
         if (begun := finite_start(box, start)) is None:
-            return stalled("F is not finite at the start, nor at any other point that was tried")
+            return NOWHERE_FINITE
         homotopy = Smoothed(box, begun[0], Units.at(run, *begun), confined=True)
         return (yield from self._follow(run, homotopy, ScaledTracer(run, homotopy).follow))
 

@@ -13,7 +13,7 @@ from .forms import BoxProblem, affine_box
 from .formulation import Formulation
 from .maps import AffineMap, FunctionMap, Map
 from .operators import Affine, as_operator
-from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_vector, length_of
+from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_vector, size_from
 
 
 class LCP(Problem):
@@ -58,7 +58,7 @@ class MCP(Problem):
     ) -> None:
         self.F = as_callable(F, "F")
         self.jac = as_callable(jac, "jac", optional=True)
-        n = stated_size(F, lb, ub, x0)
+        n = stated_size(F, lb=lb, ub=ub, x0=x0)
         if n is None:
             raise ProblemError("the number of unknowns is not known: give lb, ub or x0 as an array")
         self.n = n
@@ -75,12 +75,8 @@ class MCP(Problem):
         return f"MCP(n={self.n})"
 
 
-def stated_size(F: Any, *arrays: Any) -> int | None:
-    """The number of unknowns, from an Affine or else the first of these that is an array."""
-    sizes = [F.q.size] if isinstance(F, Affine) else [size for size in map(length_of, arrays) if size is not None]
-    if sizes and sizes[0] == 0:
-        raise ProblemError("the bounds or x0 are empty; a problem needs at least one unknown")
-    return sizes[0] if sizes else None
+def stated_size(F: Any, **arrays: Any) -> int | None:
+    return F.q.size if isinstance(F, Affine) else size_from(**arrays)
 
 
 def as_map(F: Any, jac: Any, sparsity: Any, lb: Vector, ub: Vector) -> Map:

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from .._errors import ProblemError
 from .._types import Indices, Vector
 from .patterns import TooDense, colours_of, members, probe
+from .rounding import EPSILON
 
-EPSILON = float(np.finfo(np.float64).eps)
 STEP = EPSILON**0.5  # balances truncation against rounding
 CENTRAL_STEP = EPSILON ** (1 / 3)
 ALWAYS_DENSE = 40  # up to this many columns, probing would cost more evaluations than it saves

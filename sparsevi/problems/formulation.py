@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._errors import ProblemError
 from .._types import Indices, Vector
 from ..kernels.box import project
 from .forms import BoxProblem, ProjectedProblem, Stopwatch
@@ -82,7 +83,11 @@ class Formulation:
     def point(self, start: Vector | None) -> Vector:
         """The admitted, full-length point nearest to x, to z, or to the origin."""
         z = self.box.extend(start) if self.box else np.zeros(self.n) if start is None else start.copy()
+        finite = np.isfinite(z).all()
         self.admit(z, z)
+        if finite and not np.isfinite(z).all():
+            i = int(np.argmin(np.isfinite(z)))
+            raise ProblemError(f"project(x)[{i}] is not finite at the start; it must be defined for every x")
         return z
 
     def name(self, i: int) -> str:

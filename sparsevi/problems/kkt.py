@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._types import Vector
 from .differences import Differences
 from .forms import BoxProblem
-from .maps import AffineMap, Map, as_derivative
+from .maps import AffineMap, ConstraintMap, Map
 from .operators import LowRank, Matrix, Operator, sparse_part
 from .validation import canonical_csr
 
@@ -51,12 +51,12 @@ def linear_kkt(F: Map, lb: Vector, ub: Vector, A: sp.csr_array, b: Vector, y_lb:
     return BoxProblem(mapping, lb.size + b.size, np.concatenate([lb, y_lb]), np.concatenate([ub, y_ub]), lb.size)
 
 
-def convex_kkt(F: Map, g: Map, hess: Callable[[Vector, Vector], Any] | None, n: int, m: int) -> BoxProblem:
-    free = np.full(n, np.inf)
+def convex_kkt(F: Map, g: ConstraintMap, hess: Callable[[Vector, Vector], Any] | None, n: int) -> BoxProblem:
+    m, free = g.size, np.full(n, np.inf)
 
     def curvature(x: Vector, y: Vector) -> Matrix:
         if hess:
-            return as_derivative(hess(x.copy(), y.copy()), "hess(x, y)", (n, n))
+            return g.derivative(lambda point: hess(point, y.copy()), x, "hess(x, y)", (n, n))
         return Differences(lambda point: g.jacobian(point).T @ y, -free, free).jacobian(x, g.jacobian(x).T @ y)
 
     lb = np.concatenate([-free, np.zeros(m)])
@@ -69,8 +69,8 @@ def bordered(J: Operator, G: sp.csr_array) -> Operator:
     if isinstance(J, LinearOperator):
         return LinearOperator(
             (n + m, n + m),
-            matvec=lambda z: np.concatenate([J @ z[:n] + G.T @ z[n:], -(G @ z[:n])]),
-            rmatvec=lambda z: np.concatenate([J.T @ z[:n] - G.T @ z[n:], G @ z[:n]]),
+            matvec=lambda z: np.concatenate([J @ z[:n].copy() + G.T @ z[n:], -(G @ z[:n])]),
+            rmatvec=lambda z: np.concatenate([J.T @ z[:n].copy() - G.T @ z[n:], G @ z[:n]]),
             dtype=np.float64,
         )
     blocks = sp.block_array([[sparse_part(J), G.T.tocsr()], [-G, sp.csr_array((m, m))]], format="csr")

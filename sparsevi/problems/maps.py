@@ -47,7 +47,10 @@ class AffineMap(Map):
         if isinstance(self.M, sp.csr_array):
             affine(self.M.indptr, self.M.indices, self.M.data, x, self.q, out)
             return out
-        return np.add(self.M @ x, self.q, out=out)
+        product = self.M @ (x.copy() if self.matrix_free else x)  # a user's matvec may work in place
+        if np.iscomplexobj(product):
+            raise ProblemError("the LinearOperator returned a complex product; it must be real")
+        return np.add(product, self.q, out=out)
 
     def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
         return self.M
@@ -95,13 +98,20 @@ class FunctionMap(Map):
     def jacobian(self, x: Vector, F: Vector | None = None) -> Matrix:
         if self.jac is None:
             return self.differences.jacobian(x, self.value(x) if F is None else F)
+        return self.derivative(self.jac, x, self.labels[1], (self.size, x.size))
+
+    def derivative(self, given: Callable[[Vector], Any], x: Vector, name: str, shape: tuple[int, int]) -> Matrix:
+        """What a user's derivative returns at x, or beside it if the slope there is infinite, as of √x at 0."""
         try:
-            J = self.jac(x.copy())
+            matrix = given(x.copy())
         except (ArithmeticError, ValueError) as error:
-            if not _stands_for_nan(error):
+            # A ProblemError is how a LowRank refuses an infinite entry. Any other mistake raises again below.
+            if not (_stands_for_nan(error) or isinstance(error, ProblemError)):
                 raise
-            J = self.jac(self._beside(x))  # an infinite slope, as of √x at 0
-        return as_derivative(J, self.labels[1], (self.size, x.size))
+            if not np.isfinite(self.value(x)).all():  # outside the function's domain, where no slope is used
+                return sp.csr_array(shape)
+            matrix = given(self._beside(x))
+        return _as_derivative(matrix, name, shape)
 
     def _require_pole(self, x: Vector) -> None:
         """Until the function has returned once, a division by zero may be a mistake, which then raises again here."""
@@ -118,12 +128,25 @@ class ConstraintMap(FunctionMap):
     central = True
 
 
+def count_constraints(g: Callable[[Vector], Any], x: Vector) -> int:
+    try:
+        value = g(x.copy())
+    except (ArithmeticError, ValueError) as error:
+        if not _stands_for_nan(error):
+            raise
+        raise ProblemError(f"g(x) is undefined at the start ({error}); give x0 as an array in its domain") from error
+    size = flat_vector(value, "g(x)").size
+    if np.asarray(value).dtype == bool:  # False would count as a constraint that holds
+        raise ProblemError("g(x) is true or false; it must be a number that is at most 0 in the region")
+    return size
+
+
 def _stands_for_nan(error: Exception) -> bool:
     """Python's floats and the math module raise where numpy returns NaN or inf."""
     return isinstance(error, OverflowError | ZeroDivisionError) or bool(DOMAIN_ERROR.match(str(error)))
 
 
-def as_derivative(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
+def _as_derivative(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
     if isinstance(value, LinearOperator):
         raise ProblemError(f"{name} is a LinearOperator; return a matrix, or use method='projection-contraction'")
     if isinstance(value, LowRank):

@@ -62,6 +62,14 @@ def sparse_part(matrix: Matrix) -> sp.csr_array:
     return matrix.S if isinstance(matrix, LowRank) else matrix
 
 
+def row_maxima(M: sp.csr_array) -> Vector:
+    """The largest size of an entry in each row."""
+    sizes = np.zeros(M.shape[0])
+    if (filled := np.flatnonzero(np.diff(M.indptr))).size:
+        sizes[filled] = np.maximum.reduceat(np.abs(M.data), M.indptr[filled])
+    return sizes
+
+
 def _require_square(shape: tuple[int, int], name: str) -> None:
     if shape[0] != shape[1]:
         raise ProblemError(f"{name} must be square, but has shape {shape}")

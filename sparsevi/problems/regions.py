@@ -11,14 +11,14 @@ from scipy.linalg.blas import dnrm2
 
 from .._errors import ProblemError
 from .._types import Vector
-from .validation import as_bounds, as_callable, as_csr, as_vector, flat_vector, length_of
+from .validation import as_bounds, as_callable, as_csr, as_number, as_vector, flat_vector, size_from
 
 
 class _Bounded:
     """Bounds that stay single numbers until something fixes the number of unknowns."""
 
     def _set_bounds(self, lb: ArrayLike, ub: ArrayLike, n: int | None) -> None:
-        self.n = n or length_of(lb) or length_of(ub)
+        self.n = n or size_from(lb=lb, ub=ub)
         lower, upper = as_bounds(lb, ub, self.n or 1)
         self.lb: Vector | float = lower if self.n else float(lower[0])
         self.ub: Vector | float = upper if self.n else float(upper[0])
@@ -75,21 +75,21 @@ class Projection:
     n = None
 
     def __init__(self, project: Callable[[Vector], ArrayLike]) -> None:
-        self._project = as_callable(project, "project")
+        self.project = as_callable(project, "project")
 
-    def project(self, x: Vector) -> Vector:
-        return flat_vector(self._project(np.array(x, float)), "project(x)", len(x))
+    def _project(self, x: Vector) -> Vector:
+        return flat_vector(self.project(np.array(x, float)), "project(x)", len(x))
 
 
 class Ball:
     """‖x - center‖₂ <= radius."""
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        self.n = length_of(center)
+        self.n = size_from(center=center)
         self.center = as_vector(center, "center")
         self.radius = _as_size(radius, "radius")
 
-    def project(self, x: Vector) -> Vector:
+    def _project(self, x: Vector) -> Vector:
         offset = x - self.center
         distance = dnrm2(offset)  # numpy's norm overflows beyond 1e154, and would then give the centre
         return np.array(x, float) if distance <= self.radius else self.center + offset * (self.radius / distance)
@@ -99,12 +99,12 @@ class Simplex:
     """x >= 0 with sum(x) = total."""
 
     def __init__(self, n: int, total: float = 1.0) -> None:
-        if not isinstance(n, int | np.integer) or n < 1:
+        if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
             raise ProblemError(f"n must be a positive integer, not {n!r}")
         self.n = operator.index(n)
         self.total = _as_size(total, "total")
 
-    def project(self, x: Vector) -> Vector:
+    def _project(self, x: Vector) -> Vector:
         # Michelot's passes. Shifting by the largest entry keeps a huge x from swallowing the total.
         shifted = x - np.max(x)
         support = shifted[shifted >= -self.total]
@@ -129,7 +129,7 @@ def _as_rows(A: Any, b: ArrayLike | None, suffix: str, n: int | None) -> tuple[s
 
 
 def _as_size(value: float, name: str) -> float:
-    size = float(as_vector(value, name, 1)[0])
+    size = as_number(value, name)
     if size < 0:
         raise ProblemError(f"{name} is {size}; it must not be negative")
     return size

@@ -1,15 +1,19 @@
 """How much of a residual is only rounding in the data."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._types import Vector
-from .forms import MapProblem
 from .operators import LowRank, Matrix
+
+if TYPE_CHECKING:
+    from .forms import MapProblem
 
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-def rounding_noise(problem: MapProblem, z: Vector, F: Vector) -> Vector:
+def rounding_noise(problem: "MapProblem", z: Vector, F: Vector) -> Vector:
     """For each row, how far F can move when z and the data change in their last digit: ε(|J||z| + |F - Jz|)."""
     J = problem.jacobian(z, F)
     return EPSILON * (spread(J, z) + np.abs(F - J @ z))

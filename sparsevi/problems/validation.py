@@ -25,6 +25,8 @@ def real_array(value: Any, name: str) -> Vector:
         if array.dtype.kind in "biufO":
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
+        if isinstance(error, TypeError) and length_of(value) is None:
+            raise ProblemError(f"{name} must be an array of numbers, not {type(value).__name__}") from None
         raise ProblemError(f"{name} must be a rectangular array of real numbers: {error}") from None
     found = "complex" if array.dtype.kind == "c" else "text" if array.dtype.kind in "US" else f"of type {array.dtype}"
     raise ProblemError(f"{name} is {found}; it must hold real numbers")
@@ -49,9 +51,18 @@ def as_vector(value: Any, name: str, n: int | None = None) -> Vector:
     return vector
 
 
+def as_number(value: Any, name: str) -> float:
+    array = real_array(value, name)
+    if array.size != 1:
+        raise ProblemError(f"{name} must be one number, but has shape {array.shape}")
+    if not np.isfinite(number := array.item()):
+        raise ProblemError(f"{name} is {spell(number)}; it must be finite")
+    return number
+
+
 def as_filled(value: Any, name: str, n: int) -> Vector:
     """A finite vector, where one number stands for all n entries."""
-    return as_vector(value, name, n) if length_of(value) is not None else np.full(n, as_vector(value, name)[0])
+    return as_vector(value, name, n) if length_of(value) is not None else np.full(n, as_number(value, name))
 
 
 def length_of(value: Any) -> int | None:
@@ -62,6 +73,16 @@ def length_of(value: Any) -> int | None:
         return int(np.size(value)) if np.ndim(value) else None
     except ValueError:  # ragged, which real_array then reports by name
         return len(value)
+
+
+def size_from(**arrays: Any) -> int | None:
+    """The number of unknowns, from the first of these that is an array."""
+    for name, value in arrays.items():
+        if (size := length_of(value)) == 0:
+            raise ProblemError(f"{name} is empty; a problem needs at least one unknown")
+        if size:
+            return size
+    return None
 
 
 def as_bounds(
@@ -126,6 +147,8 @@ def _from_dense(value: Any, name: str, width: int | None) -> sp.csr_array:
     dense = real_array(value, name)
     if dense.ndim > 2:
         raise ProblemError(f"{name} must be a matrix, but has shape {dense.shape}")
+    if dense.shape == (0,):
+        raise ProblemError(f"{name} is empty; it must be a matrix")
     dense = dense.reshape(-1, 1) if dense.ndim == 1 and width == 1 else np.atleast_2d(dense)
     rows, columns = dense.nonzero()
     return _assemble(dense[rows, columns], columns, rows.searchsorted(np.arange(len(dense) + 1)), dense.shape)

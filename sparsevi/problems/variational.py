@@ -14,10 +14,10 @@ from .complementarity import as_map, stated_size
 from .forms import BoxProblem, ProjectedProblem, affine_box
 from .formulation import Formulation, Multipliers
 from .kkt import convex_kkt, linear_kkt
-from .maps import AffineMap, ConstraintMap, Map
+from .maps import AffineMap, ConstraintMap, Map, count_constraints
 from .operators import as_operator
 from .regions import Ball, Box, ConvexSet, Polyhedron, Projection, Region, Simplex
-from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_vector, flat_vector
+from .validation import as_bounds, as_callable, as_csr, as_filled, as_names, as_number, as_vector
 
 # P may differ from P' by this much of its largest entry: rounding in a product such as A'DA, and no more.
 SYMMETRY_TOLERANCE = 1e-10
@@ -40,15 +40,15 @@ class VI(Problem):
         self.jac = as_callable(jac, "jac", optional=True)
         if not isinstance(region, Region):
             kinds = "Box, Polyhedron, ConvexSet, Projection, Ball or Simplex"
-            raise ProblemError(f"region must be a {kinds}, not {type(region).__name__}")
+            found = f"the class {region.__name__} itself" if isinstance(region, type) else type(region).__name__
+            raise ProblemError(f"region must be a {kinds}, not {found}")
         self.region = region
         self.names = as_names(names, None)
         self.sparsity = None if sparsity is None else as_csr(sparsity, "sparsity")
-        n = stated_size(F, x0) or region.n or (len(self.names) if self.names else None)
+        n = stated_size(F, x0=x0) or region.n or (len(self.names) if self.names else None)
         self.n = n or (None if self.sparsity is None else self.sparsity.shape[0])
-        self.x0 = x0
+        self.x0 = None if x0 is None else as_filled(x0, "x0", self.n) if self.n else as_number(x0, "x0")
         if self.n:
-            self.x0 = None if x0 is None else as_filled(x0, "x0", self.n)
             self._check_size(self.n)
 
     def _check_size(self, n: int) -> None:
@@ -67,7 +67,7 @@ class VI(Problem):
         lb, ub = as_bounds(*_bounds_of(region), n)
         x0 = None if self.x0 is None else as_filled(self.x0, "x0", n)
         F = as_map(self.F, self.jac, self.sparsity, lb, ub)
-        projected = ProjectedProblem(F, n, region.project) if isinstance(region, Projection | Ball | Simplex) else None
+        projected = ProjectedProblem(F, n, region._project) if isinstance(region, Projection | Ball | Simplex) else None
         sample = start if start is not None and start.size == n else x0
         return Formulation(n, _box_form(F, region, lb, ub, sample), projected, self.names, x0)
 
@@ -151,9 +151,9 @@ def _box_form(F: Map, region: Region, lb: Vector, ub: Vector, x0: Vector | None)
     if isinstance(region, Ball):
         region = _ball_constraint(region, n)
     if isinstance(region, ConvexSet):
-        m = flat_vector(region.g(np.zeros(n) if x0 is None else x0.copy()), "g(x)").size
+        m = count_constraints(region.g, np.zeros(n) if x0 is None else x0)
         g = ConstraintMap(region.g, region.jac, None, lb, ub, m, ("g(x)", "the region's jac(x)"))
-        return convex_kkt(F, g, region.hess, n, m)
+        return convex_kkt(F, g, region.hess, n)
     if isinstance(region, Box) or (region.A_ub is None and region.A_eq is None):
         return BoxProblem(F, n, lb, ub, n)
     stated = ((region.A_ub, region.b_ub, 0.0), (region.A_eq, region.b_eq, -np.inf))

@@ -75,3 +75,9 @@ def test_noise_is_not_blamed_on_a_jacobian_that_was_never_given():
 def test_an_exception_that_the_map_raises_everywhere_reaches_the_caller():
     with pytest.raises(ValueError, match="could not be broadcast"):
         sv.solve(sv.MCP(lambda x: x + np.ones(3), [0, 0], inf))
+
+
+def test_a_map_that_is_not_repeatable():
+    values = iter([-1.0])
+    result = sv.solve(sv.MCP(lambda x: next(values, 1.0), [0], 1), max_iter=0)
+    assert result.status == "iteration_limit" and "different values at the same x" in result.message

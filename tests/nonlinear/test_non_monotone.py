@@ -12,7 +12,9 @@ from planted import disguised, planted_lcp
 from support import ROOT, assert_solves
 
 inf = np.inf
-BENCHMARK = runpy.run_path(str(ROOT / "scaling_experiments" / "random_starts.py"))
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(ROOT / "scaling_experiments")  # for the script's own imports
+    BENCHMARK = runpy.run_path(str(ROOT / "scaling_experiments" / "random_starts.py"))
 
 
 @pytest.mark.parametrize("family", BENCHMARK["FAMILIES"])
@@ -62,6 +64,28 @@ def test_a_domain_that_the_bounds_do_not_state(F, x0):
 def test_a_jacobian_that_divides_by_zero_at_the_bound():
     problem = sv.MCP(lambda x: math.sqrt(x[0]) - 0.5, [0], 1, jac=lambda x: 0.5 / math.sqrt(x[0]))
     assert_solves(problem, sv.solve(problem))
+
+
+def test_a_low_rank_jacobian_that_is_infinite_at_the_bound():
+    def jac(x):
+        return sv.LowRank(sp.diags_array(0.5 / np.sqrt(x)), np.ones(3), np.ones(3))
+
+    problem = sv.MCP(lambda x: np.sqrt(x) + x.sum() - 4, np.zeros(3), inf, jac=jac)
+    assert_solves(problem, sv.solve(problem))
+
+
+@pytest.mark.parametrize("hess", [None, lambda x, y: 0.25 * y[0].item() / math.sqrt(x[0]) ** 3])
+@pytest.mark.parametrize("x0", [0, 50])
+def test_a_step_may_leave_the_domain_of_a_constraint_and_its_derivatives(x0, hess):
+    region = sv.ConvexSet(lambda x: 1 - math.sqrt(x[0]), lambda x: -0.5 / math.sqrt(x[0]), hess)
+    result = sv.solve(sv.VI(lambda x: x + 30, region), [x0])
+    assert result.success and result.x == pytest.approx([1])
+
+
+def test_a_step_may_overflow_a_constraint_and_its_gradient():
+    region = sv.ConvexSet(lambda x: math.exp(x[0]) - 2, lambda x: math.exp(x[0]))
+    result = sv.solve(sv.VI(lambda x: x - 3000, region), [-50])
+    assert result.success and result.x == pytest.approx([math.log(2)])
 
 
 @pytest.mark.parametrize(("F", "jac"), [(lambda x: 1 / 0, None), (np.cos, lambda x: 1 / 0)])

@@ -30,19 +30,16 @@ def data(seed=0):
     return M, 3 * rng.normal(size=N), *mixed_bounds(rng, N)
 
 
-def solve_or_follow_advice(problem, method, **options):
+def solve_or_follow_advice(problem, method):
     """Solve. A method may refuse instead, if it names another, which must then do the job."""
     try:
-        result = sv.solve(problem, method=method, **options)
-        refusal = result.message
-        if result.iterations or not refusal.startswith("it needs"):  # some needs show only once F has been called
-            return result
+        return sv.solve(problem, method=method)
     except sv.ProblemError as error:
         refusal = str(error)
         assert "cannot take this problem" in refusal
     named = [name for name in re.findall(r"'([a-z-]+)'", refusal) if name in NAMES and name != method.name]
     assert named, refusal
-    return sv.solve(problem, method=named[0], **options)
+    return sv.solve(problem, method=named[0])
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -80,10 +77,9 @@ def test_a_nonlinear_map_is_called_only_inside_its_bounds(method):
     assert_solves(problem, solve_or_follow_advice(problem, method))
 
 
-def test_a_map_that_is_undefined_on_its_bounds(method):
-    problem = sv.MCP(
-        lambda x: np.log(x) + x - [-2, 0, 3], np.zeros(3), np.inf, jac=lambda x: np.diag(1 / x + 1), x0=1.0
-    )
+@pytest.mark.parametrize("x0", [0.0, 1.0])
+def test_a_map_that_is_undefined_on_its_bounds(method, x0):
+    problem = sv.MCP(lambda x: np.log(x) + x - [-2, 0, 3], np.zeros(3), np.inf, jac=lambda x: np.diag(1 / x + 1), x0=x0)
     assert_solves(problem, solve_or_follow_advice(problem, method))
 
 
@@ -105,11 +101,11 @@ def test_regions(method, kind):
         "simplex": (simplex, simplex),
         "equality": (sv.Polyhedron(A_eq=ones / 5, b_eq=[0.6], lb=0.0), simplex),
         "inequalities": (sv.Polyhedron(A_ub=-np.eye(N), b_ub=-np.ones(N)), sv.Projection(lambda x: np.maximum(x, 1))),
-        "projection": (sv.Projection(ball.project), ball),
+        "projection": (sv.Projection(ball._project), ball),
     }[kind]
     result = solve_or_follow_advice(sv.VI(sv.Affine(M, q), region), method)
     assert result.success, result.message
-    np.testing.assert_allclose(result.x, same.project(result.x - (M @ result.x + q)), atol=1e-6)
+    np.testing.assert_allclose(result.x, same._project(result.x - (M @ result.x + q)), atol=1e-6)
 
 
 def test_a_qp_with_two_sided_rows(method):
@@ -127,8 +123,8 @@ def test_no_solution_is_a_status(method):
 
 
 def test_a_map_that_is_nowhere_finite_is_a_status(method):
-    result = solve_or_follow_advice(sv.MCP(lambda x: x * np.nan, np.zeros(2), np.inf), method, time_limit=1.0)
-    assert not result.success and result.residual == np.inf
+    result = solve_or_follow_advice(sv.MCP(lambda x: x * np.nan, np.zeros(2), np.inf), method)
+    assert result.status == "stalled" and result.residual == np.inf and "F is not finite" in result.message
 
 
 def test_limits_and_the_callback_end_a_run(method):

@@ -107,6 +107,7 @@ def test_algorithm_b_needs_a_box():
         ("modified-extragradient", "alpha", 1),
         ("extragradient", "step", 0),
         ("he", "stop", -1),
+        ("he", "stop", 1e-3),  # it would be ignored without the published rules
         ("he", "safeguards", "perhaps"),
         ("combined-homotopy", "tracer", "euler"),
         ("combined-homotopy", "delta", 1.5),

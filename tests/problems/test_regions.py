@@ -11,20 +11,20 @@ import sparsevi as sv
 def test_simplex_projection(n, total):
     rng = np.random.default_rng(n)
     for x in (rng.normal(size=n), 100 * rng.normal(size=n), rng.integers(3, size=n) / 2, np.zeros(n)):
-        p = sv.Simplex(n, total).project(x)
+        p = sv.Simplex(n, total)._project(x)
         assert p.min() >= 0 and p.sum() == pytest.approx(total, rel=1e-12, abs=0)
         assert total * (x - p).max() - (x - p) @ p <= 1e-12 * total * (total + np.abs(x).max())  # y at each vertex
 
 
 def test_a_huge_point_does_not_swallow_the_simplex():
-    assert sv.Simplex(3).project(np.array([1e18, 1e18, 0.0])).tolist() == [0.5, 0.5, 0.0]
+    assert sv.Simplex(3)._project(np.array([1e18, 1e18, 0.0])).tolist() == [0.5, 0.5, 0.0]
 
 
 @pytest.mark.parametrize("distance", [0.0, 1.0, 2.0, 3.0, 1e200])
 def test_ball_projection(distance):
     center, direction = np.array([1.0, -2.0, 0.5]), np.array([0.6, 0.0, -0.8])
     x = center + distance * direction
-    p = sv.Ball(center, 2).project(x)
+    p = sv.Ball(center, 2)._project(x)
     assert p == pytest.approx(center + min(distance, 2) * direction)
     assert not np.shares_memory(p, x)
 

@@ -1,5 +1,6 @@
 """Bad input is refused by argument and index, and good input of any form means the same and is left alone."""
 
+import math
 import pickle
 import re
 from fractions import Fraction
@@ -7,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import sparsevi as sv
 from support import assert_solves
@@ -53,6 +54,20 @@ REFUSED = {
     "M is inconsistent: its indptr does not": lambda: sv.LCP(damaged("csr", indptr=[0, 4, 2, 6]), ONES),
     "M is inconsistent: its indptr": lambda: sv.LCP(damaged("csr", data=[1.0]), ONES),
     "M is inconsistent: its indices": lambda: sv.LCP(damaged("coo", data=[1.0]), ONES),
+    "M must be an array of numbers, not function": lambda: sv.LCP(shift, ONES),
+    "A_ub must be an array of numbers, not LowRank": lambda: sv.Polyhedron(A_ub=sv.LowRank(I3, ONES, ONES), b_ub=ONES),
+    "A_ub is empty": lambda: sv.Polyhedron(A_ub=[], b_ub=[]),
+    "lb is empty": lambda: sv.Box([], []),
+    "center is empty": lambda: sv.Ball([], 1),
+    "radius is inf": lambda: sv.Ball(ONES, inf),
+    "radius must be one number": lambda: sv.Ball(ONES, ONES),
+    "n must be a positive integer, not True": lambda: sv.Simplex(True),
+    "not the class Box itself": lambda: sv.VI(shift, sv.Box),
+    "x0 is NaN": lambda: sv.VI(shift, sv.Box(0, 1), x0=nan),
+    "unknown gallery entry 3": lambda: sv.gallery.load(3),
+    "unknown kind [1]": lambda: sv.gallery.load("non-monotone", kind=[1]),
+    "Method is only the base class": sv.methods.Method,
+    "published must be true or false": lambda: sv.methods.configure("he", published="perhaps"),
     "q has length 2, but 3 is expected": lambda: sv.LCP(I3, [1, 1]),
     "q must be a vector, but has shape (2, 2)": lambda: sv.LCP(np.eye(4), np.ones((2, 2))),
     "q[1] is NaN": lambda: sv.LCP(I3, [1, nan, 1]),
@@ -115,6 +130,11 @@ REFUSED_WHEN_SOLVED = {
     "jac(x) has shape (1, 3), but (3, 3)": lambda: sv.MCP(shift, 0, 2 * ONES, jac=lambda x: ONES),
     "jac(x) is complex": lambda: sv.MCP(shift, 0, 2 * ONES, jac=lambda x: 1j * I3),
     "jac(x) is a LinearOperator": lambda: sv.MCP(shift, 0, 2 * ONES, jac=lambda x: aslinearoperator(I3)),
+    "g(x) is true or false": lambda: sv.VI(shift, sv.ConvexSet(lambda x: x @ x <= 1), x0=ONES),
+    "g(x) is undefined at the start": lambda: sv.VI(shift, sv.ConvexSet(lambda x: -math.log(x[0])), x0=[0]),
+    "project(x)[0] is not finite": lambda: sv.VI(shift, sv.Projection(lambda x: x / np.linalg.norm(x)), x0=0 * ONES),
+    "returned a complex product": lambda: sv.LCP(LinearOperator((3, 3), np.fft.fft, dtype=float), ONES),
+    "U[0, 0] is NaN": lambda: sv.MCP(shift, 0, 2 * ONES, jac=lambda x: sv.LowRank(I3, nan * ONES, ONES)),
     "give x0 as an array": lambda: sv.VI(shift, sv.Box(0, 1)),
     "project(x) has length 1, but 3": lambda: sv.VI(shift, sv.Projection(np.sum), x0=ONES),
     "the region's jac(x) has shape (3, 3), but (1, 3)": lambda: sv.VI(
@@ -261,6 +281,17 @@ def test_functions_may_change_their_argument_and_reuse_their_output():
     plain = sv.MCP(lambda x: DENSE @ x + Q + x**3, np.zeros(3), inf)
     for given in (jac, None):
         assert_solves(plain, sv.solve(sv.MCP(F, np.zeros(3), inf, jac=given)))
+
+
+@pytest.mark.parametrize("method", ["auto", "he"])
+@pytest.mark.parametrize("region", [sv.Box(0, inf), sv.Polyhedron(A_ub=[ONES], b_ub=[1.8])])
+def test_an_operator_may_work_in_place(region, method):
+    def double(x):
+        return np.multiply(x, 2, out=x)
+
+    M = LinearOperator((3, 3), double, rmatvec=double, dtype=float)
+    result = sv.solve(sv.VI(sv.Affine(M, -ONES), region), 0.5, method=method)
+    assert result.success and result.x == pytest.approx(ONES / 2)
 
 
 def test_an_error_in_the_users_function_reaches_the_caller():
