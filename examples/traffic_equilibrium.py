@@ -19,14 +19,18 @@ import sparsevi as sv
 
 @dataclass
 class Network:
-    nodes: int
-    first_thru: int  # no route passes through an earlier node; nodes count from 0
+    numbers: np.ndarray  # what the files call each node, in increasing order
+    first_thru: int  # no route passes through a node with a lower number
     tail: np.ndarray
     head: np.ndarray
     capacity: np.ndarray
     fixed: np.ndarray  # a link costs fixed + delay·(flow/capacity)^power
     delay: np.ndarray
     power: np.ndarray
+
+    @property
+    def nodes(self):
+        return self.numbers.size
 
     def cost(self, flow):
         return self.fixed + self.delay * (flow / self.capacity) ** self.power
@@ -40,53 +44,61 @@ class Network:
         return flow @ (self.fixed + (self.cost(flow) - self.fixed) / (self.power + 1))
 
     def open_to(self, origin):
-        return ((self.tail >= self.first_thru) | (self.tail == origin)) & (self.head != origin)
+        return ((self.numbers[self.tail] >= self.first_thru) | (self.tail == origin)) & (self.head != origin)
 
     def distances(self, origin, cost):
         links = np.flatnonzero(self.open_to(origin))
         links = links[np.argsort(cost[links])]
-        _, cheapest = np.unique(
-            self.tail[links] * self.nodes + self.head[links], return_index=True
-        )  # of parallel links
-        links = links[cheapest]
+        pairs = self.tail[links] * self.nodes + self.head[links]
+        links = links[np.unique(pairs, return_index=True)[1]]  # the cheapest of parallel links
         graph = sp.csr_array((cost[links], (self.tail[links], self.head[links])), shape=(self.nodes, self.nodes))
         return dijkstra(graph, indices=origin)
 
 
 def read_tntp(path, *keys):
-    """The named whole numbers of the metadata, then the text that follows it, without comments."""
+    """The whole numbers of the metadata, which must have these keys, and the text that follows it, without comments."""
     data = Path(path).read_bytes()
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
     metadata, end, body = re.sub(r"\r\n?", "\n", text).partition("<END OF METADATA>")
-    found = dict(re.findall(r"<([A-Z ]+)>[ \t]*(\d+)", metadata))
+    found = {key: int(value) for key, value in re.findall(r"<([A-Z ]+)>[ \t]*(\d+)", metadata)}
     if missing := [key for key in keys if key not in found] + ["END OF METADATA"] * (not end):
         raise ValueError(f"{path} has no <{missing[0]}>")
-    return *(int(found[key]) for key in keys), re.sub(r"~.*", "", body)
+    return found, re.sub(r"~.*", "", body)
 
 
 def read_network(path, toll_factor=0.0, distance_factor=0.0):
-    nodes, count, first_thru, body = read_tntp(path, "NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE")
+    metadata, body = read_tntp(path, "NUMBER OF NODES", "NUMBER OF LINKS")
     rows = [fields for line in body.splitlines() if (fields := line.replace(";", " ").split())]
-    if len(rows) != count or any(len(row) < 7 for row in rows):
-        raise ValueError(f"{path} should list {count} links, each with at least 7 numbers")
-    tail, head, capacity, length, time, B, power, _, toll = np.array([[*row, 0, 0][:9] for row in rows], float).T
-    if min(tail.min(), head.min()) < 1 or max(tail.max(), head.max()) > nodes:
-        raise ValueError(f"{path} has a link whose node is not among 1 to {nodes}")
+    if not 0 < len(rows) == metadata["NUMBER OF LINKS"] or any(len(row) < 7 for row in rows):
+        raise ValueError(f"{path} should list {metadata['NUMBER OF LINKS']} links, each with at least 7 numbers")
+    table = np.array([[*row, 0, 0][:9] for row in rows], float)
+    table = table[table[:, 4] != np.inf]  # an infinite time closes a link
+    numbers, ends = np.unique(table[:, :2].astype(int).ravel(), return_inverse=True)
+    if numbers.size > metadata["NUMBER OF NODES"]:
+        raise ValueError(f"{path} has links between {numbers.size} nodes, not {metadata['NUMBER OF NODES']}")
+    capacity, length, time, B, power, _, toll = table[:, 2:].T
     fixed = time + toll_factor * toll + distance_factor * length
     capacity = np.where(time * B == 0, 1.0, capacity)
-    return Network(nodes, first_thru - 1, tail.astype(int) - 1, head.astype(int) - 1, capacity, fixed, time * B, power)
+    if not (valid := (capacity > 0) & (np.minimum.reduce([fixed, B, power]) >= 0)).all():
+        tail, head = table[np.argmin(valid), :2]
+        raise ValueError(f"{path}: the link from {tail:.0f} to {head:.0f} has no capacity, or a negative cost or power")
+    return Network(numbers, metadata.get("FIRST THRU NODE", 1), ends[::2], ends[1::2], capacity, fixed, time * B, power)
 
 
-def read_demand(path, nodes):
+def read_demand(path, numbers):
     """For each origin that has any, the trips to each node."""
-    (body,), demand = read_tntp(path), {}
-    for block in re.split(r"Origin", body, flags=re.IGNORECASE)[1:]:
+    demand = {}
+    for block in re.split(r"Origin", read_tntp(path)[1], flags=re.IGNORECASE)[1:]:
         origin, *entries = re.sub(r"[:;]", " ", block).split()
-        origin, ends, trips = int(origin) - 1, np.array(entries[::2], int) - 1, np.array(entries[1::2], float)
-        if ends.size != trips.size or not all(0 <= zone < nodes for zone in (origin, *ends)):
-            raise ValueError(f"{path}: origin {origin + 1} needs entries 'zone : trips;' with zones from 1 to {nodes}")
-        demand[origin] = demand.get(origin, 0) + np.bincount(ends, trips * (ends != origin), nodes)
-    if not (demand := {origin: trips for origin, trips in demand.items() if trips.any()}):
+        origin, ends, trips = int(origin), np.array(entries[::2], int), np.array(entries[1::2], float)
+        if ends.size != trips.size or not (trips >= 0).all():
+            raise ValueError(f"{path}: origin {origin} needs entries 'zone : trips;', none of them negative")
+        if (used := (trips > 0) & (ends != origin)).any():
+            if (unknown := np.setdiff1d([origin, *ends[used]], numbers)).size:
+                raise ValueError(f"{path}: zone {unknown[0]} has trips, but is on no link")
+            start, stops = np.searchsorted(numbers, origin), np.searchsorted(numbers, ends[used])
+            demand[start] = demand.get(start, 0) + np.bincount(stops, trips[used], numbers.size)
+    if not demand:
         raise ValueError(f"{path} has no trips")
     return demand
 
@@ -101,7 +113,8 @@ def equilibrium_problem(net, demand):
     for origin, trips in demand.items():
         reached = np.isfinite(net.distances(origin, net.fixed))
         if trips[~reached].any():
-            raise ValueError(f"no route leads from zone {origin + 1} to zone {np.argmax(trips * ~reached) + 1}")
+            start, stop = net.numbers[[origin, np.argmax(trips * ~reached)]]
+            raise ValueError(f"no route leads from zone {start} to zone {stop}")
         usable = net.open_to(origin) & reached[net.tail]
         reached[origin] = False  # its balance follows from the others
         balances.append(inflow[reached][:, usable])
@@ -134,7 +147,7 @@ def main():
     options = parser.parse_args()
     try:
         net = read_network(options.net, options.toll_factor, options.distance_factor)
-        demand = read_demand(options.trips, net.nodes)
+        demand = read_demand(options.trips, net.numbers)
         result = sv.solve(equilibrium_problem(net, demand), time_limit=options.time_limit, verbose=options.verbose)
     except (OSError, ValueError) as error:
         parser.exit(2, f"error: {error}\n")

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from examples import roads
 from support import ROOT, data_path
 
 # Two parallel links from 1 to 3, a free link on to 2, and a short cut through zone 2 that no route may take.
@@ -48,6 +49,23 @@ def test_published_objectives(run, name):
     assert abs(printed["relative gap"]) < 1e-8
 
 
+@pytest.mark.parametrize("style", roads.STYLES)
+@pytest.mark.parametrize("trips", [10, 30_000])
+def test_random_networks_from_empty_to_congested(run, tmp_path, style, trips):
+    for name, text in zip(("net", "trips"), roads.network(style, 100, 12, trips, seed=trips % 3), strict=True):
+        (tmp_path / name).write_text(text)
+    assert abs(run(tmp_path / "net", tmp_path / "trips")["relative gap"]) < 1e-8
+
+
+def test_braess_paradox_with_any_node_numbers_and_no_first_thru_node(run, tmp_path):
+    (tmp_path / "trips").write_text("<END OF METADATA>\nOrigin 70\n 2000000000 : 6;")
+    links = "70 3 1 0 1e-8 1e9 1\n70 4 1 0 50 .02 1\n3 2000000000 1 0 50 .02 1\n4 2000000000 1 0 1e-8 1e9 1\n"
+    for time, objective in (("10", 386), ("inf", 399)):
+        header = "<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 5\n<END OF METADATA>\n"
+        (tmp_path / "net").write_text(f"{header}{links}3 4 1 0 {time} 0.1 1\n")
+        assert run(tmp_path / "net", tmp_path / "trips")["objective"] == pytest.approx(objective, rel=1e-8)
+
+
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")])
 def test_parallel_links_free_links_and_zones_that_are_not_passed(run, tmp_path, encoding, newline):
     for name, text in {"net": NET, "trips": TRIPS}.items():
@@ -61,7 +79,9 @@ def test_parallel_links_free_links_and_zones_that_are_not_passed(run, tmp_path, 
     [
         (NET.rpartition("2 4")[0], TRIPS, "5 links"),
         (NET, TRIPS + "Origin 4\n 1 : 3;", "no route leads from zone 4 to zone 1"),
-        (NET, TRIPS + " 9 : 1;", "zones from 1 to 5"),
+        (NET, TRIPS + " 9 : 1;", "zone 9 has trips, but is on no link"),
+        (NET, TRIPS + " 4 : -1;", "none of them negative"),
+        (NET.replace("1 3 1 1 1 1", "1 3 0 1 1 1"), TRIPS, "from 1 to 3 has no capacity"),
         (TRIPS, NET, "NUMBER OF NODES"),
     ],
 )
