@@ -5,27 +5,18 @@ is that of its writer alone, without building or transforming the model. Ours is
 removing the auxiliaries, and of a first F and Jacobian. It is taken three ways, each in a process of its own.
 """
 
-import argparse
+import json
 import math
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
+
+from harness import Table, arguments, run_apart
 
 SIDE, QUICK_SIDE = 317, 40
-
-READER = """
-import sys, time
-began = time.perf_counter()
-import sparsevi as sv
-for _ in range(2):
-    problem = sv.read(sys.argv[1])
-    problem.F(problem.x0), problem.jac(problem.x0)
-    print(time.perf_counter() - began)
-    began = time.perf_counter()
-"""
 
 
 def build(side):
@@ -49,44 +40,54 @@ def build(side):
     return model
 
 
-def write(side, path):
-    model = build(side)
-    began = time.perf_counter()
-    model.write(str(path))
-    return time.perf_counter() - began
+def timed(work):
+    """Seconds on the clock, and of the CPU, which other programs disturb less."""
+    began = time.perf_counter(), time.process_time()
+    work()
+    return time.perf_counter() - began[0], time.process_time() - began[1]
+
+
+def read(path):
+    import sparsevi as sv
+
+    problem = sv.read(path)
+    problem.F(problem.x0), problem.jac(problem.x0)
+    return problem
 
 
 def reading_times(path, cache):
-    """The seconds for a first reading in a new process, and for a second one in the same process."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    command = [sys.executable, "-c", READER, str(path)]
-    return map(float, subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout.split())
+    """The times of a first reading in a new process, and of a second one in the same process."""
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)):
+        times = run_apart(__file__, path)
+    if "failure" in times:
+        sys.exit(f"reading failed: {times['failure']}")
+    return times["first"], times["second"]
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a small model, to see that the script runs")
-    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), help="a folder for scratch files")
-    args = parser.parse_args()
-    args.out.mkdir(parents=True, exist_ok=True)
-    side = QUICK_SIDE if args.quick else SIDE
+    args = arguments(__doc__, "a small model, to see that the script runs").parse_args()
+    if args.run:
+        print(json.dumps({turn: timed(lambda: read(args.run[0])) for turn in ("first", "second")}))
+        return 0
     import sparsevi as sv
 
-    with tempfile.TemporaryDirectory(dir=args.out) as folder:
+    side = QUICK_SIDE if args.quick else SIDE
+    with tempfile.TemporaryDirectory() as folder:
         path, cache = Path(folder, "model.nl"), Path(folder, "cache")
-        writing = write(side, path)
-        print(f"{side**2:,} pairs, {path.stat().st_size / 1e6:.1f} MB\n")
+        model = build(side)
+        writing = timed(lambda: model.write(str(path)))
+        print(f"{side**2:,} pairs, {path.stat().st_size / 1e6:.1f} MB")
         compiling, _ = reading_times(path, cache)
         starting, reading = reading_times(path, cache)
-        problem = sv.read(path)
-    print("| Step | Seconds | Against writing |\n|---|---|---|")
-    for step, seconds in {
+        problem = read(path)
+    table = Table(args.out / "nl_reading.md", "Step", "Seconds", "CPU seconds", "CPU against writing")
+    for step, (seconds, cpu) in {
         "Pyomo writes": writing,
         "read, without start-up or compilation": reading,
         "read, with imports and loading of the compiled kernels, as in every call from Pyomo": starting,
         "read, with imports and compilation, as once after installing": compiling,
     }.items():
-        print(f"| {step} | {seconds:.2f} | {seconds / writing:.2f} |", flush=True)
+        table.add(step, f"{seconds:.2f}", f"{cpu:.2f}", f"{cpu / writing[1]:.2f}")
     result = sv.solve(problem)
     print(
         f"\n{result.status}: residual {result.residual:.1e} after {result.iterations} iterations of {result.method}, "

@@ -1,11 +1,8 @@
 """Count the entries of a Matrix Market file, and find the first malformed line, at compiled speed."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sparsevi_backends._jit import kernel
 
-Bytes = NDArray[np.uint8]
+from .compiled import Bytes, subroutine
 
 _NEWLINE, _SPACE, _TAB, _MINUS, _PLUS, _POINT, _ZERO, _NINE, _SMALL_E, _CAPITAL_E, _I, _N, _F = b"\n \t-+.09eEinf"
 
@@ -32,14 +29,14 @@ def count_entries(text: Bytes, indices: int, values: int) -> tuple[int, int]:
     return entries, -1
 
 
-@kernel
+@subroutine
 def _after_digits(text: Bytes, at: int) -> int:
     while _ZERO <= text[at] <= _NINE:
         at += 1
     return at
 
 
-@kernel
+@subroutine
 def _after_value(text: Bytes, start: int) -> int:
     """The end of the longest decimal number or inf that begins at ``start``, with no plus sign in front."""
     at = start + (text[start] == _MINUS)

@@ -16,7 +16,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 
 from sparsevi_backends._jit import kernel
 
-from ..._types import Indices, Vector
+from ..._types import Indices, Mask, Vector
 
 _EXACT_MIRROR = 1 - 1e-9  # a cosine of 1, up to rounding
 _MIRROR_ROUNDS = 4  # enough for the layers of a KKT system; a mesh would take a round for each line of nodes
@@ -79,17 +79,13 @@ def _unique_mirrors(cosines: csr_array) -> tuple[Indices, Indices]:
 def _best_first(scores: coo_array) -> tuple[Indices, Indices]:
     order = np.lexsort((scores.col, scores.row, -scores.data))  # ties go by the order of the file
     i, j = scores.row[order].astype(np.int64), scores.col[order].astype(np.int64)
-    taken = _take_disjoint(i, j, max(scores.shape))
+    taken = np.zeros(len(i), bool)
+    _take_disjoint(i, j, np.zeros(scores.shape[0], bool), np.zeros(scores.shape[1], bool), taken)
     return i[taken], j[taken]
 
 
 @kernel
-def _take_disjoint(i: Indices, j: Indices, size: int) -> Indices:
-    row_used, column_used = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-    taken, count = np.empty(size, np.int64), 0
+def _take_disjoint(i: Indices, j: Indices, row_used: Mask, column_used: Mask, taken: Mask) -> None:
     for k in range(len(i)):
         if not row_used[i[k]] and not column_used[j[k]]:
-            row_used[i[k]] = column_used[j[k]] = True
-            taken[count] = k
-            count += 1
-    return taken[:count]
+            row_used[i[k]] = column_used[j[k]] = taken[k] = True

@@ -7,6 +7,9 @@ An expression fills one slot. Its nodes are stored in the file's prefix order, a
 still owed, so its depth does not matter.
 """
 
+# ruff: noqa: SIM109 (`in` compiles to a loop)
+
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,9 +19,10 @@ from sparsevi_backends._jit import kernel
 
 from ..._errors import ProblemError
 from ..._types import Indices, Mask, Vector
+from ..compiled import Bytes, subroutine
 from . import operators as op
 from .header import Header
-from .tokens import FURTHER_NUMBER, OPENING_NUMBER, Bytes, split_text
+from .tokens import FURTHER_NUMBER, OPENING_NUMBER, split_text
 
 RANGE, UPPER, LOWER, FREE, EQUAL, COMPLEMENTS = range(6)  # the kinds of bound in segments r and b
 
@@ -139,14 +143,14 @@ def _read_all(
     n, first_row, first_objective, slots = first_slots[1], first_slots[2], first_slots[3], first_slots[4]
     while source.state[_POSITION] < len(source.data):
         letter = _letter(source)
-        if letter in (_C, _J):
+        if letter == _C or letter == _J:
             slot = first_row + _index(source, first_objective - first_row, _SAME_LINE)
-        elif letter in (_O, _G):
+        elif letter == _O or letter == _G:
             slot = first_objective + _index(source, slots - first_objective, _SAME_LINE)
         else:
             slot = _index(source, first_row, _SAME_LINE) if letter == _V else 0
 
-        if letter in (_C, _O, _V):
+        if letter == _C or letter == _O or letter == _V:
             if filled[slot]:
                 raise _Malformed("this segment defines something for the second time")
             terms = _index(source, _ANY, _SAME_LINE) if letter == _V else 0
@@ -154,9 +158,9 @@ def _read_all(
                 _index(source, _ANY, _SAME_LINE)  # an objective's sense, or where a defined variable is used
             _read_expression(source, nodes, slot, terms, operands, filled[:first_row])
             filled[slot] = True
-        elif letter in (_J, _G):
+        elif letter == _J or letter == _G:
             _read_entries(source, entries, slot, n)
-        elif letter in (_R, _B):
+        elif letter == _R or letter == _B:
             _read_bounds(source, rows if letter == _R else variables, n if letter == _R else 0)
         elif letter == _X:
             for _ in range(_index(source, n + 1, _SAME_LINE)):
@@ -166,7 +170,7 @@ def _read_all(
             _skip_segment(source, letter)
 
 
-@kernel
+@subroutine
 def _read_expression(source: _Source, nodes: Nodes, slot: int, terms: int, operands: Indices, known: Mask) -> None:
     state = source.state
     if terms:  # the linear part of a defined variable
@@ -191,7 +195,7 @@ def _read_expression(source: _Source, nodes: Nodes, slot: int, terms: int, opera
             owed += count
         elif letter == _VARIABLE:
             code, argument = _LEAF, float(_known_slot(source, known, _SAME_LINE))
-        elif letter in (_DOUBLE, _LONG, _SHORT):
+        elif letter == _DOUBLE or letter == _LONG or letter == _SHORT:
             width = _DOUBLE_BYTES if letter == _DOUBLE else _INTEGER_BYTES if letter == _LONG else 2
             code, argument = _CONSTANT, _number(source, width, _SAME_LINE)
         else:
@@ -203,14 +207,14 @@ def _read_expression(source: _Source, nodes: Nodes, slot: int, terms: int, opera
     nodes.starts[state[_EXPRESSIONS]] = state[_NODES]
 
 
-@kernel
+@subroutine
 def _append(nodes: Nodes, state: Indices, code: int, argument: float) -> None:
     nodes.codes[state[_NODES]] = code
     nodes.arguments[state[_NODES]] = argument
     state[_NODES] += 1
 
 
-@kernel
+@subroutine
 def _read_entries(source: _Source, entries: Entries, slot: int, n: int) -> None:
     first = source.state[_ENTRIES]
     end = first + _index(source, n + 1, _SAME_LINE)
@@ -223,14 +227,15 @@ def _read_entries(source: _Source, entries: Entries, slot: int, n: int) -> None:
     source.state[_ENTRIES] = end
 
 
-@kernel
+@subroutine
 def _read_bounds(source: _Source, bounds: Bounds, partners: int) -> None:
     for i in range(len(bounds.lower)):
         kind = _index(source, _ANY, _NEW_LINE) if source.state[_ENCODING] == _TEXT else _letter(source) - _DIGIT_ZERO
         if kind < RANGE or kind > (COMPLEMENTS if partners else EQUAL):
             raise _Malformed("unknown kind of bound")
-        lower = _number(source, _DOUBLE_BYTES, _SAME_LINE) if kind in (RANGE, LOWER, EQUAL) else -np.inf
-        upper = _number(source, _DOUBLE_BYTES, _SAME_LINE) if kind in (RANGE, UPPER) else np.inf
+        has_lower = kind == RANGE or kind == LOWER or kind == EQUAL
+        lower = _number(source, _DOUBLE_BYTES, _SAME_LINE) if has_lower else -np.inf
+        upper = _number(source, _DOUBLE_BYTES, _SAME_LINE) if kind == RANGE or kind == UPPER else np.inf
         bounds.lower[i], bounds.upper[i], bounds.partner[i] = lower, lower if kind == EQUAL else upper, -1
         if kind == COMPLEMENTS:
             _index(source, _ANY, _SAME_LINE)  # which bounds of the variable are finite; segment b has the last word
@@ -239,10 +244,10 @@ def _read_bounds(source: _Source, bounds: Bounds, partners: int) -> None:
                 raise _Malformed("the variable of a complementarity condition is numbered from 1")
 
 
-@kernel
+@subroutine
 def _skip_segment(source: _Source, letter: int) -> None:
     """Column counts (k), starting duals (d) and suffixes (S) say nothing that a solve needs."""
-    if letter not in (_K, _D, _S):
+    if letter != _K and letter != _D and letter != _S:
         raise _Malformed("expected the letter of a segment")
     is_real = letter != _S or _index(source, _ANY, _SAME_LINE) & _REAL_SUFFIX != 0
     count = _index(source, _ANY, _SAME_LINE)
@@ -254,7 +259,7 @@ def _skip_segment(source: _Source, letter: int) -> None:
             _number(source, _DOUBLE_BYTES if is_real else _INTEGER_BYTES, _SAME_LINE)
 
 
-@kernel
+@subroutine
 def _known_slot(source: _Source, known: Mask, place: int) -> int:
     slot = _index(source, len(known), place)
     if not known[slot]:
@@ -262,23 +267,23 @@ def _known_slot(source: _Source, known: Mask, place: int) -> int:
     return slot
 
 
-@kernel
+@subroutine
 def _index(source: _Source, limit: int, place: int) -> int:
     value = _number(source, _INTEGER_BYTES, place)
-    if not 0 <= value < limit or value != np.floor(value):
+    if not 0 <= value < limit or value != int(value):
         raise _Malformed("an index or count is outside the range that the header allows")
     return int(value)
 
 
-@kernel
+@subroutine
 def _finite(source: _Source) -> float:
     value = _number(source, _DOUBLE_BYTES, _SAME_LINE)
-    if np.isinf(value):
+    if math.isinf(value):
         raise _Malformed("a coefficient or starting value is infinite")
     return value
 
 
-@kernel
+@subroutine
 def _number(source: _Source, width: int, place: int) -> float:
     """The next number. In a binary file, a width of 8 bytes is a double, and 4 or 2 an integer."""
     encoding = source.state[_ENCODING]
@@ -293,17 +298,17 @@ def _number(source: _Source, width: int, place: int) -> float:
             bits = bits << 8 | source.data[at + (k if encoding == _BIG_ENDIAN else width - 1 - k)]
         spare = 64 - 8 * width
         value = np.int64(bits).view(np.float64) if width == _DOUBLE_BYTES else float(bits << spare >> spare)
-    if np.isnan(value):
+    if math.isnan(value):
         raise _Malformed("a number is NaN")
     return value
 
 
-@kernel
+@subroutine
 def _letter(source: _Source) -> int:
     return int(source.data[_advance(source, _ONE)])
 
 
-@kernel
+@subroutine
 def _advance(source: _Source, size: int) -> int:
     at = source.state[_POSITION]
     if at + size > len(source.data):

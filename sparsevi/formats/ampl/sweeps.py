@@ -2,17 +2,17 @@
 
 Nodes are in prefix order: the first operand of node i is i + 1, and each next one is ``after`` the one before.
 So a sweep from the last node meets operands before their operator, and a sweep from the first meets them after it.
+The caller makes every array, because numba takes as long to compile an allocation as a loop.
 """
 
 # ruff: noqa: E701 (the tables of operators read best at one line each)
 
 import math
 
-import numpy as np
-
 from sparsevi_backends._jit import kernel
 
 from ..._types import Indices, Mask, Vector
+from ..compiled import subroutine
 from . import operators as op
 from .segments import Nodes
 
@@ -24,10 +24,9 @@ STEEPEST_SLOPE = 1e8
 
 
 @kernel
-def link(nodes: Nodes, degrees: Indices) -> Indices:
-    """The node after each subtree. Fills in the degree of each expression's slot, from those of the variables."""
+def link(nodes: Nodes, degrees: Indices, after: Indices, degree: Indices) -> None:
+    """Fill in the node after each subtree, its degree, and the ``degrees`` of the expressions' slots."""
     codes, arguments, starts, slots = nodes
-    after, degree = np.empty(len(codes), np.int64), np.empty(len(codes), np.int64)
     for expression in range(len(slots)):
         for i in range(starts[expression + 1] - 1, starts[expression] - 1, -1):
             code, operand, highest, total = codes[i], i + 1, 0, 0
@@ -37,14 +36,13 @@ def link(nodes: Nodes, degrees: Indices) -> Indices:
             after[i] = operand
             if code == op.VARIABLE:
                 degree[i] = degrees[int(arguments[i])]
-            elif code in (op.PLUS, op.MINUS, op.NEGATE, op.SUM):
+            elif code == op.PLUS or code == op.MINUS or code == op.NEGATE or code == op.SUM:
                 degree[i] = highest
             elif code == op.TIMES or (code == op.DIVIDE and degree[after[i + 1]] == CONSTANT):
                 degree[i] = min(total, NONLINEAR)
             else:
                 degree[i] = NONLINEAR if highest else CONSTANT
         degrees[slots[expression]] = degree[starts[expression]]
-    return after
 
 
 @kernel
@@ -61,15 +59,19 @@ def find_owners(nodes: Nodes, owner: Indices) -> None:
 
 
 @kernel
-def find_pattern(leaf_starts: Indices, leaf_sources: Indices, n: int) -> tuple[Indices, Indices]:
-    """The variables in each gradient. Source s is variable s if s < n, and otherwise the earlier gradient s - n."""
-    indptr, indices = np.zeros(len(leaf_starts), np.int64), np.empty(len(leaf_sources) + n, np.int64)
-    last_seen = np.full(n + len(leaf_starts), -1)
+def find_pattern(
+    leaf_starts: Indices, leaf_sources: Indices, indptr: Indices, indices: Indices, last_seen: Indices, n: int
+) -> bool:
+    """Fill in the variables of each gradient, and tell whether ``indices`` had room. ``last_seen`` arrives as -1.
+
+    Source s is variable s if s < n, and otherwise the earlier gradient s - n.
+    """
     count = 0
     for row in range(len(leaf_starts) - 1):
         if count + n > len(indices):
-            indices = np.concatenate((indices, indices))
-        for source in leaf_sources[leaf_starts[row] : leaf_starts[row + 1]]:
+            return False
+        for leaf in range(leaf_starts[row], leaf_starts[row + 1]):
+            source = leaf_sources[leaf]
             if last_seen[source] != row and source < n:
                 indices[count] = source
                 count += 1
@@ -81,14 +83,15 @@ def find_pattern(leaf_starts: Indices, leaf_sources: Indices, n: int) -> tuple[I
                         count += 1
             last_seen[source] = row
         indptr[row + 1] = count
-    return indptr, indices[:count].copy()
+    return True
 
 
 @kernel
-def evaluate(nodes: Nodes, after: Indices, expressions: Indices, results: Vector, slopes: Vector, sloped: bool) -> None:
-    """Fill the expressions' slots of ``results``. If ``sloped``, give each node its operator's derivative by it."""
+def evaluate(
+    nodes: Nodes, after: Indices, expressions: Indices, results: Vector, values: Vector, slopes: Vector, sloped: bool
+) -> None:
+    """Fill the nodes' ``values`` and the slots' ``results``. A node's slope is its operator's derivative by it."""
     codes, arguments, starts, slots = nodes
-    values = np.empty(len(codes))
     for expression in expressions:
         for i in range(starts[expression + 1] - 1, starts[expression] - 1, -1):
             code, first = codes[i], i + 1
@@ -101,7 +104,7 @@ def evaluate(nodes: Nodes, after: Indices, expressions: Indices, results: Vector
                 while operand < after[i]:
                     value, slopes[operand] = value + values[operand], 1.0
                     operand = after[operand]
-            elif code in (op.MIN, op.MAX, op.IF):
+            elif code == op.MIN or code == op.MAX or code == op.IF:
                 chosen = _choose(code, i, after, values, slopes)
                 value, slopes[chosen] = values[chosen], 1.0
             elif arguments[i] == 1:
@@ -119,11 +122,13 @@ def evaluate(nodes: Nodes, after: Indices, expressions: Indices, results: Vector
 
 
 @kernel
-def pull_back(nodes: Nodes, after: Indices, expressions: Indices, owns_itself: Mask, slopes: Vector) -> None:
-    """Turn each node's slope into the derivative of its expression's owner by that node."""
+def pull_back(
+    nodes: Nodes, after: Indices, expressions: Indices, owns_itself: Mask, slopes: Vector, by_slot: Vector
+) -> None:
+    """Turn each node's slope into the derivative of its expression's owner by that node. ``by_slot`` arrives as 0."""
     codes, arguments, starts, slots = nodes
-    by_slot = np.zeros(len(owns_itself))
-    for expression in expressions[::-1]:
+    for k in range(len(expressions) - 1, -1, -1):
+        expression = expressions[k]
         slot = slots[expression]
         slopes[starts[expression]] = 1.0 if owns_itself[slot] else by_slot[slot]
         for i in range(starts[expression], starts[expression + 1]):
@@ -137,10 +142,16 @@ def pull_back(nodes: Nodes, after: Indices, expressions: Indices, owns_itself: M
 
 @kernel
 def accumulate(
-    leaf_starts: Indices, leaf_sources: Indices, weights: Vector, indptr: Indices, indices: Indices, n: int
-) -> Vector:
-    """The values on the pattern of ``find_pattern``: each gradient is the weighted sum of its sources."""
-    data, position = np.zeros(len(indices)), np.empty(n, np.int64)
+    leaf_starts: Indices,
+    leaf_sources: Indices,
+    weights: Vector,
+    indptr: Indices,
+    indices: Indices,
+    data: Vector,
+    position: Indices,
+) -> None:
+    """Add to ``data``, on the pattern of ``find_pattern``: each gradient is the weighted sum of its sources."""
+    n = len(position)
     for row in range(len(indptr) - 1):
         for k in range(indptr[row], indptr[row + 1]):
             position[indices[k]] = k
@@ -151,21 +162,20 @@ def accumulate(
             else:
                 for k in range(indptr[source - n], indptr[source - n + 1]):
                     data[position[indices[k]]] += _product(weights[leaf], data[k])
-    return data
 
 
-@kernel
+@subroutine
 def _product(a: float, b: float) -> float:
     """Zero times anything is zero, so that an undefined slope stays out of entries that do not depend on it."""
     return 0.0 if a == 0.0 or b == 0.0 else a * b
 
 
-@kernel
+@subroutine
 def _limited(slope: float, value: float) -> float:
     return math.copysign(STEEPEST_SLOPE, slope) if math.isinf(slope) and math.isfinite(value) else slope
 
 
-@kernel
+@subroutine
 def _choose(code: int, node: int, after: Indices, values: Vector, slopes: Vector) -> int:
     """The operand that min, max or if passes on, or an undefined one that it needs. Zeroes the slopes of all."""
     chosen = operand = node + 1
@@ -180,7 +190,7 @@ def _choose(code: int, node: int, after: Indices, values: Vector, slopes: Vector
     return chosen
 
 
-@kernel
+@subroutine
 def _unary(code: int, a: float) -> float:
     # fmt: off
     if code == op.NEGATE: return -a
@@ -206,7 +216,7 @@ def _unary(code: int, a: float) -> float:
     return a if math.isnan(a) else 1.0 * (a == 0.0)  # not
 
 
-@kernel
+@subroutine
 def _unary_slope(code: int, a: float, value: float) -> float:
     # fmt: off
     if code == op.NEGATE: return -1.0
@@ -221,7 +231,7 @@ def _unary_slope(code: int, a: float, value: float) -> float:
     if code == op.LOG10: return 1 / (a * math.log(10.0))
     if code == op.SINH: return math.cosh(a)
     if code == op.COSH: return math.sinh(a)
-    if code == op.TANH: return 1 / math.cosh(a) ** 2
+    if code == op.TANH: return 1 / (math.cosh(a) * math.cosh(a))
     if code == op.ASIN: return 1 / math.sqrt((1 - a) * (1 + a))
     if code == op.ACOS: return -1 / math.sqrt((1 - a) * (1 + a))
     if code == op.ATAN: return 1 / (1 + a * a)
@@ -232,7 +242,7 @@ def _unary_slope(code: int, a: float, value: float) -> float:
     return 0.0  # not
 
 
-@kernel
+@subroutine
 def _binary(code: int, a: float, b: float) -> float:
     # fmt: off
     if code == op.TIMES: return a * b
@@ -255,7 +265,7 @@ def _binary(code: int, a: float, b: float) -> float:
     return 1.0 * (b != 0.0)  # and, or
 
 
-@kernel
+@subroutine
 def _binary_slopes(code: int, a: float, b: float, value: float) -> tuple[float, float]:
     if code == op.TIMES:
         return b, a

@@ -23,7 +23,8 @@ class Expressions:
     def __init__(self, nodes: Nodes, n: int, slots: int) -> None:
         self.nodes, self.n = nodes, n
         self.degrees = np.where(np.arange(slots) < n, sweeps.AFFINE, sweeps.CONSTANT)
-        self.after = sweeps.link(nodes, self.degrees)
+        self.after = np.empty(len(nodes.codes), np.int64)
+        sweeps.link(nodes, self.degrees, self.after, np.empty_like(self.after))
 
 
 class Tape:
@@ -40,7 +41,7 @@ class Tape:
         self._owns_itself = owner == slots
         stored = self._nodes.slots[self._owns_itself[self._nodes.slots]]  # in file order: definitions come first
         self._collect_leaves(owner, stored)
-        self._indptr, self._indices = sweeps.find_pattern(self._leaf_starts, self._leaf_sources, self._n)
+        self._indptr, self._indices = self._pattern()
 
         component = np.full(len(slots), -1)
         component[outputs] = np.arange(len(outputs))
@@ -63,18 +64,27 @@ class Tape:
         self._leaves, self._leaf_sources = leaves[order], sources[order]
         self._leaf_starts = np.append(0, np.cumsum(np.bincount(gradients, minlength=len(stored))))
 
+    def _pattern(self) -> tuple[Indices, Indices]:
+        n, starts, sources = self._n, self._leaf_starts, self._leaf_sources
+        indptr, indices = np.zeros(len(starts), np.int64), np.empty(len(sources) + n, np.int64)
+        while not sweeps.find_pattern(starts, sources, indptr, indices, np.full(n + len(starts), -1), n):
+            indices = np.empty(4 * len(indices), np.int64)
+        return indptr, indices[: indptr[-1]].copy()
+
     def values(self, x: Vector) -> Vector:
         return self._evaluate(x, sloped=False)[0][self._outputs]
 
     def derivatives(self, x: Vector) -> Vector:
         slopes = self._evaluate(x, sloped=True)[1]
-        sweeps.pull_back(self._nodes, self._after, self._needed, self._owns_itself, slopes)
-        weights = slopes[self._leaves]
-        data = sweeps.accumulate(self._leaf_starts, self._leaf_sources, weights, self._indptr, self._indices, self._n)
+        sweeps.pull_back(
+            self._nodes, self._after, self._needed, self._owns_itself, slopes, np.zeros(len(self._owns_itself))
+        )
+        weights, data, position = slopes[self._leaves], np.zeros(len(self._indices)), np.empty(self._n, np.int64)
+        sweeps.accumulate(self._leaf_starts, self._leaf_sources, weights, self._indptr, self._indices, data, position)
         return data[self._is_output]
 
     def _evaluate(self, x: Vector, sloped: bool) -> tuple[Vector, Vector]:
         results, slopes = np.zeros(len(self._owns_itself)), np.empty(len(self._after))
         results[: self._n] = x
-        sweeps.evaluate(self._nodes, self._after, self._needed, results, slopes, sloped)
+        sweeps.evaluate(self._nodes, self._after, self._needed, results, np.empty_like(slopes), slopes, sloped)
         return results, slopes

@@ -1,22 +1,24 @@
 """Split the body of a text .nl file into letters and numbers, at compiled speed."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sparsevi_backends._jit import kernel
 
 from ..._errors import ProblemError
 from ..._types import Indices, Vector
+from ..compiled import Bytes, subroutine
 from .header import HEADER_LINES
-
-Bytes = NDArray[np.uint8]
 
 # A token's kind is the letter that opens a line, or one of these.
 OPENING_NUMBER, FURTHER_NUMBER = 1, 2
 
 _NEWLINE, _SPACE, _COMMENT, _MINUS, _ZERO, _NINE, _SUFFIX, _FIRST_LETTER = b"\n #-09SA"
+_START: Any = np.int64(0)  # numba would compile _integer once more for a plain 0
 _EXACT_DIGITS = 15  # a double holds every integer of this many digits
 _LONGEST_NUMBER = 64  # characters; a double needs 24
 
@@ -29,16 +31,19 @@ class Tokens(NamedTuple):
 
 def split_text(body: Bytes) -> Tokens:
     """Integers are converted in the kernel. numpy converts the other numbers, since it rounds them correctly."""
-    kinds, values, lines, spans = _scan(body, HEADER_LINES + 1)
-    pending, starts, ends = spans.T
+    size = len(body)
+    # Memory is claimed only where it is written, so these generous sizes cost nothing.
+    kinds, values, lines = np.empty(size, np.uint8), np.empty(size), np.empty(size, np.int32)
+    spans = np.empty((size // 2 + 1, 3), np.int64)
+    count, unconverted = _scan(body, HEADER_LINES + 1, kinds, values, lines, spans)
+    pending, starts, ends = spans[:unconverted].T
     if len(pending):
         longest = np.argmax(ends - starts)
         width = ends[longest] - starts[longest]
         if width > _LONGEST_NUMBER:
             raise ProblemError(f"line {lines[pending[longest]]}: a word of {width} characters is not a number")
-        words = _gather(body, spans, width).view(f"S{width}").ravel()
-        values[pending] = _to_numbers(words, lines[pending])
-    return Tokens(kinds, values, lines)
+        values[pending] = _to_numbers(_gather(body, starts, ends - starts), lines[pending])
+    return Tokens(kinds[:count], values[:count], lines[:count])
 
 
 def _to_numbers(words: NDArray[np.bytes_], lines: Indices) -> Vector:
@@ -51,14 +56,18 @@ def _to_numbers(words: NDArray[np.bytes_], lines: Indices) -> Vector:
     return np.concatenate([_to_numbers(words[:half], lines[:half]), _to_numbers(words[half:], lines[half:])])
 
 
+def _gather(body: Bytes, starts: Indices, lengths: Indices) -> NDArray[np.bytes_]:
+    width = lengths.max()
+    words = sliding_window_view(np.pad(body, (0, width)), width)[starts]
+    words[np.arange(width) >= lengths[:, None]] = _SPACE
+    return words.view(f"S{width}").ravel()
+
+
 @kernel
-def _scan(body: Bytes, line: int) -> tuple[Bytes, Vector, Indices, Indices]:
-    """The tokens, and (token, start, end) for each number that is not a plain integer."""
+def _scan(body: Bytes, line: int, kinds: Bytes, values: Vector, lines: Indices, spans: Indices) -> tuple[int, int]:
+    """Fill in the tokens, and (token, start, end) for each number that is not a plain integer. Count both."""
     size = len(body)
-    # Memory is claimed only where it is written, so these generous sizes cost nothing.
-    kinds, values, lines = np.empty(size, np.uint8), np.empty(size), np.empty(size, np.int32)
-    spans = np.empty((size // 2 + 1, 3), np.int64)
-    count = pending = at = on_line = 0
+    count = pending = at = on_line = _START
     while at < size:
         byte = body[at]
         if byte == _NEWLINE:
@@ -77,15 +86,15 @@ def _scan(body: Bytes, line: int) -> tuple[Bytes, Vector, Indices, Indices]:
                 kinds[count] = FURTHER_NUMBER if on_line else OPENING_NUMBER
                 start = at
                 at, values[count] = _integer(body, at)
-                if np.isnan(values[count]):
+                if math.isnan(values[count]):
                     spans[pending, 0], spans[pending, 1], spans[pending, 2] = count, start, at
                     pending += 1
             count += 1
             on_line += 1
-    return kinds[:count], values[:count], lines[:count], spans[:pending]
+    return count, pending
 
 
-@kernel
+@subroutine
 def _integer(body: Bytes, at: int) -> tuple[int, float]:
     """The end of the word that starts here, and its value, or NaN if it is not a plain integer."""
     sign, value, digits = 1.0, 0.0, 0
@@ -95,12 +104,3 @@ def _integer(body: Bytes, at: int) -> tuple[int, float]:
         value = 10 * value + (body[at] - _ZERO) if _ZERO <= body[at] <= _NINE else np.nan
         at, digits = at + 1, digits + 1
     return at, sign * value if 0 < digits <= _EXACT_DIGITS else np.nan
-
-
-@kernel
-def _gather(body: Bytes, spans: Indices, width: int) -> Bytes:
-    words = np.full((len(spans), width), _SPACE, np.uint8)
-    for word in range(len(spans)):
-        for at in range(spans[word, 1], spans[word, 2]):
-            words[word, at - spans[word, 1]] = body[at]
-    return words
