@@ -34,7 +34,8 @@ DOUBT = 100.0
 # The residual that rounding alone leaves, as a share of the largest entry of z.
 LEAST_RESIDUAL = 1e-14
 # A shift would blur the products on a fine mesh. It is for a singular J_II, as dependent constraints make it.
-REGULARIZATIONS = (0.0, 1e-11)
+# The last is for backends that square the matrix, and with it the shift.
+REGULARIZATIONS = (0.0, 1e-11, 1e-6)
 # A linear solve that leaves this share of its right side has no solution.
 INCONSISTENT = 1e-6
 # A result whose residual here exceeds both this and ten times its own belongs to another problem.
@@ -62,14 +63,11 @@ class Sensitivity:
         self.degenerate: Mask = degenerate[:n]
         rows = problem.pairing.rows if problem.pairing else np.arange(box.n - n)
         self.degenerate_constraints: Mask = np.bincount(rows, degenerate[n:], problem.multipliers(z).size) > 0
-        probe, self.isolated = np.random.default_rng(0).normal(size=n) * scale[:n], False
-        for regularization in REGULARIZATIONS:
-            self._open = self._system.factor(J, 1.0 - self._moving, self._moving, regularization)
-            if self._open and self._solve(probe, False) is not None:
-                self.isolated = True
-                break
-        if not self._open:
+        self._factored: float | None = None  # the regularisation of the factor that is held
+        self._open, self.isolated = True, False
+        if not any(map(self._factor, REGULARIZATIONS)):
             raise ProblemError("the Jacobian at this solution cannot be factored; try another backend")
+        self.isolated = self._solve(np.random.default_rng(0).normal(size=n) * scale[:n], False) is not None
         self.differentiable = self.isolated and not degenerate.any()
 
     def jvp(self, dF: ArrayLike) -> Vector:
@@ -105,20 +103,34 @@ class Sensitivity:
             return array
         with np.errstate(all="ignore"), limit_blas(self._threads):
             product = self._solve(as_vector(array, name, self._n), transpose)
+        if product is None and self.isolated:
+            raise ProblemError(f"the linear solve for this {name} is not accurate; try another backend")
         if product is None:
             raise ProblemError(f"the solution is not isolated, and has no derivative for this {name}")
         return product
 
+    def _factor(self, regularization: float) -> bool:
+        if self._factored != regularization:
+            done = self._system.factor(self._J, 1.0 - self._moving, self._moving, regularization)
+            self._factored = regularization if done else None
+        return self._factored is not None
+
     def _solve(self, r: Vector, transpose: bool) -> Vector | None:
-        moving = self._moving
-        right = -moving * np.pad(r, (0, moving.size - self._n))
-        change = moving * self._system.solve(right, transpose=transpose)
-        # The backend's own measure is relative to the solution, which is huge where there is none.
-        left = moving * ((self._J.T if transpose else self._J) @ change)
-        miss = np.abs((left - right) / self._scale).max()
-        if not (self.isolated or miss <= INCONSISTENT * np.abs(right / self._scale).max()):
-            return None
-        return change[: self._n] + 0.0  # + 0.0 clears the sign of zeros
+        """A singular factor can serve one right side and fail the next, so each is checked, and may cause another."""
+        moving, n = self._moving, self._n
+        right = -moving * np.pad(r, (0, moving.size - n))
+        for regularization in sorted(REGULARIZATIONS, key=lambda shift: shift != self._factored):
+            if not self._factor(regularization):
+                continue
+            change = moving * self._system.solve(right, transpose=transpose)
+            # The backend's own measure is relative to the solution, which is huge where there is none.
+            left = moving * ((self._J.T if transpose else self._J) @ change)
+            allowed = INCONSISTENT * np.abs(right / self._scale).max()
+            if self.isolated:  # a huge x is then genuine, and so is its rounding
+                allowed += DOUBT * LEAST_RESIDUAL * np.abs(change * self._scale)[:n].max()
+            if np.abs((left - right) / self._scale).max() <= allowed:
+                return change[:n] + 0.0  # + 0.0 clears the sign of zeros
+        return None
 
 
 def sensitivity(

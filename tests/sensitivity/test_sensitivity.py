@@ -58,7 +58,7 @@ def test_products_agree_with_differences(kind, seed):
     assert derivative.vjp(g) @ dF == pytest.approx(g @ derivative.jvp(dF), abs=1e-9)
 
 
-@pytest.mark.parametrize("backend", ["auto", "dense", "superlu", "cholmod", "pardiso", "multigrid"])
+@pytest.mark.parametrize("backend", ["auto", "dense", "superlu", "ldl", "cholmod", "pardiso", "multigrid"])
 @pytest.mark.parametrize("name", ["obstacle:side=20", "obstacle:side=20,convection_x=30", "bratu:side=20"])
 def test_each_backend(backend, name):
     if backend != "auto":
@@ -70,6 +70,25 @@ def test_each_backend(backend, name):
     with sv.sensitivity(problem, result, backend=backend) as derivative:
         assert derivative.jvp(dF) == pytest.approx(expected, abs=1e-5)
         assert derivative.vjp(g) @ dF == pytest.approx(g @ expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("backend", ["dense", "superlu", "ldl", "cholmod", "pardiso"])
+def test_repeated_constraints_spoil_neither_product(backend):
+    """The factor is singular, and whether a solve with it survives depends on rounding."""
+    require_backend(backend)
+    for seed in range(120, 150):
+        rng = np.random.default_rng(seed)
+        perturbed, (dF, g) = family("repeated constraints", rng), rng.normal(size=(2, N))
+        with sv.sensitivity(perturbed(0), sv.solve(perturbed(0)), backend=backend) as derivative:
+            assert derivative.isolated
+            assert derivative.vjp(g) @ dF == pytest.approx(g @ derivative.jvp(dF), abs=1e-5)
+
+
+def test_a_huge_product_on_a_fine_mesh_is_not_refused():
+    n = 300_000
+    problem = sv.LCP(sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)), np.zeros(n), lb=-inf)
+    i = np.arange(1.0, n + 1)
+    assert sv.sensitivity(problem, sv.solve(problem)).jvp(-np.ones(n)) == pytest.approx(i * (n + 1 - i) / 2, rel=1e-4)
 
 
 @pytest.mark.parametrize("method", ["newton", "interior-point", "lemke"])
