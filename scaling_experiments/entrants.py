@@ -26,6 +26,7 @@ WARM_UP = (
     "min-cost-flow:n=9000",
     "ahn:n=200",
     "singular:n=200",
+    "singular:n=5000",
     "dense:n=5",
 )
 REPEATS, REPEAT_SECONDS = 3, 8.0

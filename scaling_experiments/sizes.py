@@ -26,7 +26,7 @@ COMPARED = [
     "min-cost-flow:n=100000",
     "singular:n=30000",
 ]
-BACKENDS = ("cholmod", "pardiso", "superlu")
+BACKENDS = ("cholmod", "pardiso", "superlu", "ldl")
 
 
 def fastest(solve, seconds=3.0):

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import perf_counter
 
-import numpy as np
-
 from sparsevi_backends import Facts
 
 from . import auto
@@ -38,9 +36,7 @@ class Driver:
 
     def drive(self, start: Vector | None) -> Result:
         run, method = self._run, self._controls.method
-        run.best = run.problem.point(start)
-        run.best_residual = run.residual = run.problem.residual(run.best)
-        self._candidate = np.empty_like(run.best)
+        run.begin(start)
         if run.best_residual <= run.tol and not method._stops_by_own_test:
             return self._result(_MET)
         steps = relaxation_first(auto.steps if isinstance(method, Auto) else method._steps, run, start)
@@ -63,7 +59,7 @@ class Driver:
                 return stop.value
             row = self._record(step)
             self._progress.show(row)
-            if controls.callback and controls.callback(replace(row, x=self._latest[: run.problem.n].copy())):
+            if controls.callback and controls.callback(replace(row, x=run.latest[: run.problem.n].copy())):
                 return Ending(Status.STOPPED, "the callback stopped the run")
             if run.best_residual <= run.tol and step.final and not controls.method._stops_by_own_test:
                 return _MET
@@ -71,19 +67,10 @@ class Driver:
 
     def _record(self, step: Step) -> Iteration:
         run = self._run
-        point = self._latest = self._candidate
-        moved = run.problem.admit(step.z, point)
-        F = None if moved else step.F
-        residual = run.problem.residual(point, F)
-        if residual <= run.tol and F is not None:
-            residual = run.problem.residual(point)  # success never rests on a method's own F
-        run.residual = residual
-        run.iterations += 1
-        if residual < run.best_residual or residual <= run.tol:
-            run.best, self._candidate, run.best_residual = point, run.best, residual
+        if run.record(step):
             self._best_method, self._best_facts = run.method, run.algebra.latest
         seconds = perf_counter() - self._began
-        row = Iteration(run.iterations, run.method, residual, seconds, step.mu, step.step, step.inner, run.note)
+        row = Iteration(run.iterations, run.method, run.residual, seconds, step.mu, step.step, step.inner, run.note)
         run.note = ""
         self._history.append(row)
         return row

@@ -164,7 +164,7 @@ def test_a_bad_warm_start(name, x0):
     solution(problem, sv.solve(random_lcp(0, problem.n)) if x0 == "another's" else x0)
 
 
-@pytest.mark.parametrize("backend", ["auto", "dense", "superlu", "cholmod", "pardiso", "multigrid", "mumps"])
+@pytest.mark.parametrize("backend", ["auto", "dense", "superlu", "ldl", "cholmod", "pardiso", "multigrid", "mumps"])
 def test_ten_solves_at_once(backend):
     if backend != "auto":
         require_backend(backend)

@@ -1,7 +1,7 @@
 """LDL' without pivoting, a row at a time, for factors too sparse to gain from supernodes.
 
 CHOLMOD's simplicial code permutes the matrix and finds each row's pattern again in every factorisation, which for such
-a factor costs as much as the arithmetic. Here both are done once.
+a factor is much of the work. Here both are done once.
 """
 
 from typing import TypeAlias
@@ -98,12 +98,12 @@ def _solve(columns: Pattern, L: Vector, inverse: Vector, order: Unsigned, b: Vec
         for k in range(indptr[j], indptr[j + ONE]):
             work[indices[k]] -= L[k] * y
     for count in range(n):
-        j = n - ONE - count
-        y, k = work[j] * inverse[j], np.uintp(indptr[j + ONE])
-        while k > indptr[j]:  # the nearest row comes last, since its value is the one still being computed
-            k -= ONE
-            y -= L[k] * work[indices[k]]
-        work[j] = x[order[j]] = y
+        i = n - ONE - count
+        y, p = work[i] * inverse[i], np.uintp(indptr[i + ONE])
+        while p > indptr[i]:  # the nearest row comes last, since its value is the one still being computed
+            p -= ONE
+            y -= L[p] * work[indices[p]]
+        work[i] = x[order[i]] = y
     return x
 
 

@@ -44,8 +44,8 @@ def breadth_first(indptr: Indices, indices: Indices) -> tuple[Indices, Indices]:
                 root, unseen = unseen, unseen + 1
             order[count], place[root] = root, count
             count += 1
-        i = np.uint32(order[head])
-        for p in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
+        row = np.uint32(order[head])
+        for p in range(np.uint32(indptr[row]), np.uint32(indptr[row + 1])):
             j = np.uint32(indices[p])
             if place[j] < 0:
                 order[count], place[j] = j, count

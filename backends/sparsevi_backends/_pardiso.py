@@ -3,7 +3,7 @@
 PARDISO pivots only inside supernodes, and replaces a pivot that is small against the norm of the whole matrix. Beside
 an interior-point diagonal of 1e12 every ordinary pivot is that small, and PARDISO's own scaling is fixed at analysis,
 so the matrix is equilibrated here before each factorisation. A quasi-definite matrix first gets Cholesky of a Schur
-complement where that is sparse, which halves the time of factoring and of solving.
+complement where that is sparse, which is smaller and needs no pivoting.
 """
 
 import numpy as np

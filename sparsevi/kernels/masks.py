@@ -4,14 +4,14 @@ import numpy as np
 
 from sparsevi_backends._jit import kernel
 
-from .._types import Vector
-from .rows import ONE, Flags, Rows, Unsigned
+from .._types import Mask, Vector
+from .rows import ONE, Rows, Unsigned
 
 NEGLIGIBLE = 1e-3  # a change in a diagonal entry, relative to it, that makes no difference to a preconditioner
 
 
 @kernel
-def mark_columns(A: Rows, rows: Unsigned, marked: Flags) -> None:
+def mark_columns(A: Rows, rows: Unsigned, marked: Mask) -> None:
     indptr, indices, _ = A
     for i in rows:
         for k in range(indptr[i], indptr[i + ONE]):
@@ -23,9 +23,9 @@ def stiffen(
     rows: Unsigned,
     transfer: tuple[Rows, Rows],
     fine: tuple[Rows, Vector, Vector],
-    coarse: tuple[Rows, Vector, Flags],
+    coarse: tuple[Rows, Vector, Mask],
     extra: Vector,
-    changed: Flags,
+    changed: Mask,
 ) -> None:
     """Set ``extra``, which is added to the coarse diagonal, so that these rows have the sums of the masked product.
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from sparsevi_backends._jit import kernel
 
-from .._types import Vector
-from .rows import ONE, Flags, Rows, Unsigned
+from .._types import Mask, Vector
+from .rows import ONE, Rows, Unsigned
 
 
 @kernel
-def alternates(first: int, last: int, A: Rows, is_coarse: Flags) -> bool:
+def alternates(first: int, last: int, A: Rows, is_coarse: Mask) -> bool:
     indptr, indices, _ = A
     for i in range(np.uintp(first), np.uintp(last)):
         for k in range(indptr[i], indptr[i + ONE]):

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from sparsevi_backends._jit import kernel
 
-from .._types import Vector
+from .._types import Mask, Vector
 
 Unsigned: TypeAlias = NDArray[np.uint32]
-Flags: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = tuple[Unsigned, Unsigned, Vector]
 BoxData: TypeAlias = tuple[Vector, Vector, Vector]  # q, lb and ub of an LCP
 
@@ -44,7 +43,7 @@ def add_weighted(first: int, last: int, A: Rows, weight: Vector, x: Vector, out:
 
 @kernel
 def multiply_and_dot(
-    first: int, last: int, A: Rows, free: Flags, x: Vector, out: Vector, other: Vector
+    first: int, last: int, A: Rows, free: Mask, x: Vector, out: Vector, other: Vector
 ) -> tuple[float, float]:
     """out = Ax on the free rows and 0 elsewhere. Returns out·other and out·out."""
     indptr, indices, data = A
@@ -88,7 +87,7 @@ def move_in_box(first: int, last: int, x: Vector, step: Vector, lb: Vector, ub: 
 
 
 @kernel
-def free_residual(first: int, last: int, A: Rows, box: BoxData, x: Vector, free: Flags, r: Vector) -> float:
+def free_residual(first: int, last: int, A: Rows, box: BoxData, x: Vector, free: Mask, r: Vector) -> float:
     """Mark as free the rows where Ax + q does not hold x against a bound. r = -(Ax + q) there, else 0. Returns r·r."""
     indptr, indices, data = A
     q, lb, ub = box

@@ -94,15 +94,17 @@ def _safeguarded(run: Run, rules: Rules, presolved: Presolved, start: Vector | N
         if not rules.begin(start):
             return _NO_START
         ending = yield from _follow(run, rules, presolved, patient=width == WIDTHS[-1] or not run.box.affine)
-        if ending is _AT_ROUNDING or ending.certificate is not None:
+        if ending.certificate is not None:
+            return ending
+        if ending is _AT_ROUNDING:
             break
         if proof := certify_from(run, [rules.dx, rules.point.x]):
             return proof
         run.note = f"{ending.reason}; a wider start"
     run.note = ""
-    if run.best_residual > run.tol and ending.certificate is None:
+    if run.best_residual > run.tol:
         yield from finish(run, run.best.copy(), proximal=rules.regularisation)
-    elif ending.certificate is None:
+    else:
         yield Step(run.best.copy())
     return ending
 

@@ -52,7 +52,7 @@ class NonlinearRules(SafeguardedRules):
         if predictor is None:
             return None
         gap, norm = point.gap, defect.norm()
-        self._reach = self._length(predictor)
+        self._reach, _ = self._lengths(predictor, FRACTION)
         predicted = self.predicted_gap(predictor, self._reach)
         target = min(1.0, predicted / gap) ** 3 * self.mu if gap > 0 else 0.0
         direction, right = self.correct(defect, predictor, target)
@@ -96,9 +96,6 @@ class NonlinearRules(SafeguardedRules):
                 shift = max(2.0 * (shift - bend / size), 4.0 * shift)
         return None
 
-    def _length(self, direction: Point) -> float:
-        return min(1.0, FRACTION * self.point.reach(direction))
-
     def _move(self, direction: Point, length: float, largest_norm: float) -> bool:
         point = self.point.moved(direction, length)
         if not np.isfinite(point.x).all():
@@ -107,9 +104,10 @@ class NonlinearRules(SafeguardedRules):
         if not np.isfinite(F).all():
             return False
         point = self._absorbed(point, F)
-        if not self.barrier.defect(point, F).norm() <= largest_norm:
+        defect = self.barrier.defect(point, F)
+        if not defect.norm() <= largest_norm:
             return False
-        self.point, self.F = point, F
+        self.point, self.F, self._defect = point, F, (point, defect)
         return True
 
     def _absorbed(self, point: Point, F: Vector) -> Point:

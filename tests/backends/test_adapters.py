@@ -58,12 +58,13 @@ def test_cholmod_turns_to_long_indices_when_the_factor_overflows(cholmod, monkey
 
 
 @pytest.mark.parametrize("kind", [Kind.QUASI_DEFINITE, Kind.UNSYMMETRIC])
-def test_cholmod_is_not_filled_by_a_dense_row_and_column(kind):
+@pytest.mark.parametrize("backend", ["cholmod", "ldl"])
+def test_a_dense_row_and_column_do_not_fill_the_factor(backend, kind):
     n = 3000
     B = sp.lil_array(band(n, {0: 2, 1: 1}))
     B[:, 0], B[0, :] = 0.5, 0.5
     system = System(canonical(B), kind) if kind is Kind.UNSYMMETRIC else matrices.saddle(sp.eye_array(n), B)
-    solver = system.open("cholmod")
+    solver = system.open(backend)
     solver.factor(system.matrix.data, 1e-9)
     assert_solves(solver, system.matrix, 1e-9)
     assert solver.facts().factor_size < 30 * n

@@ -104,6 +104,24 @@ def test_threads_holds_only_during_the_solve():
     assert during and all(counts <= {1} for counts in during)
 
 
+def test_a_solve_inside_another_keeps_the_lower_thread_limit():
+    sv.solve(WATSON)
+    during = []
+
+    def look(row):
+        during.append(blas_threads())
+
+    def solve_and_look(row):
+        sv.solve(WATSON, threads=2, callback=look)
+        look(row)
+
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        sv.solve(WATSON, threads=1, callback=solve_and_look)
+        assert blas_threads() == before
+    assert during and all(counts <= {1} for counts in during)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("call", [1, 4, 9])
 def test_ctrl_c_reaches_the_caller_and_leaves_the_solver_usable(method, call):

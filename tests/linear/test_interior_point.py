@@ -10,7 +10,7 @@ import sparsevi as sv
 from planted import planted_lcp
 from support import assert_solves, data_path, require_backend
 
-DIRECT = ["cholmod", "pardiso", "superlu"]
+DIRECT = ["cholmod", "pardiso", "superlu", "ldl"]
 
 
 def references(collection, largest):

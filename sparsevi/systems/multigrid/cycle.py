@@ -5,14 +5,14 @@ and make the corrections too large. So each coarse diagonal gains what gives its
 would have, and interpolation to a row shrinks as its diagonal grows. In one dimension this is the rebuilt hierarchy.
 
 The five- and seven-point stencils join fine points only to coarse ones. The top level is then eliminated exactly, which
-costs a third of smoothing it.
+costs less than smoothing it.
 """
 
 import numpy as np
 
-from ..._types import Vector
+from ..._types import Mask, Vector
 from ...kernels import gauss_seidel, masks, reduction
-from ...kernels.rows import Flags, Unsigned, add_weighted, multiply
+from ...kernels.rows import Unsigned, add_weighted, multiply
 from .hierarchy import COARSEST
 from .level import Breakdown, Level
 
@@ -30,7 +30,7 @@ class Cycle:
             np.reciprocal(level.diagonal, out=level.inverse)
         self._eliminated = _eliminable(levels[0])
 
-    def mask(self, free: Flags) -> int:
+    def mask(self, free: Mask) -> int:
         """Choose the free rows, and count those that changed."""
         top = self.levels[0]
         changed = _listed(free != top.free)
@@ -120,5 +120,5 @@ def _pass_down(fine: Level, coarse: Level, changed: Unsigned) -> Unsigned:
     return _listed(moved)
 
 
-def _listed(flags: Flags) -> Unsigned:
+def _listed(flags: Mask) -> Unsigned:
     return np.flatnonzero(flags).astype(np.uint32)

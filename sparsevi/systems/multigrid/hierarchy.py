@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from pyamg.amg_core import rs_cf_splitting
 
-from ..._types import Indices
+from ..._types import Indices, Mask
 from ...kernels import coarsening
 from ...kernels.interpolation import interpolation
-from ...kernels.rows import Flags, Rows
+from ...kernels.rows import Rows
 from .level import Level, Transfer, as_rows
 
 COARSEST = 100  # a level this small is inverted
@@ -50,7 +50,7 @@ def _transfer(level: Level) -> Transfer | None:
     return Transfer(as_rows(P), as_rows(P.tocsc()), is_coarse, points)
 
 
-def _split(indptr: Indices, indices: Indices) -> Flags:
+def _split(indptr: Indices, indices: Indices) -> Mask:
     n = indptr.size - 1
     T = sp.csr_array((np.empty(indices.size, np.int8), indices, indptr), (n, n)).tocsc()
     splitting = np.empty(n, np.int32)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Vector
+from ..._types import Mask, Vector
 from ...kernels import gauss_seidel
-from ...kernels.rows import BoxData, Flags, Rows, Unsigned
+from ...kernels.rows import BoxData, Rows, Unsigned
 from .team import Team
 
 
@@ -25,7 +25,7 @@ class Transfer:
 
     P: Rows
     R: Rows
-    is_coarse: Flags
+    is_coarse: Mask
     points: Unsigned
 
 
