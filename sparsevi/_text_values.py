@@ -1,13 +1,14 @@
 """Settings and parameters as they are typed on a command line."""
 
 import math
+from collections.abc import Mapping
 from difflib import get_close_matches
 from types import NoneType
 from typing import Any, get_args
 
 from ._errors import ProblemError
 
-_BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _DESCRIPTIONS = {bool: "true or false", int: "an integer", float: "a finite number"}
 
 
@@ -22,7 +23,7 @@ def convert(name: str, value: Any, annotation: Any) -> Any:
         return value
     try:
         if wanted is bool:
-            return _BOOLEANS[text]
+            return BOOLEANS[text]
         if wanted is int and text.isdecimal():
             return int(text)
         number = float(text)
@@ -31,6 +32,24 @@ def convert(name: str, value: Any, annotation: Any) -> Any:
     except (KeyError, ValueError):
         pass
     raise ProblemError(f"{name} must be {_DESCRIPTIONS[wanted]}, not {value!r}")
+
+
+def read_parameters(entry: str, text: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """A gallery entry's parameters, from text such as ``side=100,dim=3`` and ``given``, typed as their defaults."""
+    pairs = []
+    for item in filter(None, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals:
+            raise ProblemError(f"{entry}: {item!r} must be NAME=VALUE, with commas between several")
+        pairs.append((key, value))
+    values = {}
+    for key, value in [*pairs, *given.items()]:
+        if key not in defaults:
+            raise unknown(f"{entry} parameter", key, defaults)
+        if key in values:
+            raise ProblemError(f"{entry}: {key} is given twice")
+        values[key] = convert(key, value, type(defaults[key]))
+    return values
 
 
 def unknown(what: str, name: object, choices: Any) -> ProblemError:

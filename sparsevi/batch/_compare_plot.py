@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..formats.atomic import atomic_write
-from ._compare import by_problem, shown
+from ._compare_text import by_problem, shown
 from ._table import Row
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -21,10 +21,13 @@ from typing import IO, Any
 import psutil
 
 from .._errors import ProblemError
-from ..formats.atomic import atomic_write
+from ..formats.atomic import atomic_write, check_folder
+from ..formats.opening import blame
+from ..formats.versions import check_version
 
 FORMAT_VERSION = 1
 MARKER = "sparsevi-batch.json"
+_SUBFOLDERS = ("records", "solutions", "partial")
 _ABANDONED_SECONDS = 24 * 3600  # another host's process cannot be asked if it lives, but no write takes a day
 _NEEDED = frozenset({"name", "problem", "status", "settings", "parameters", "input", "cause"})
 
@@ -44,19 +47,22 @@ class Folder:
         marker = self.path / MARKER
         try:
             version = json.loads(marker.read_bytes())["format_version"]
-            newer = version > FORMAT_VERSION
         except (FileNotFoundError, NotADirectoryError):
             return False
         except (ValueError, KeyError, TypeError):
             raise ProblemError(f'{marker} is damaged: it should hold {{"format_version": {FORMAT_VERSION}}}') from None
-        if newer:
-            raise ProblemError(f"{self.path} has format_version {version}, from a newer sparsevi: upgrade to use it")
+        with blame(marker):
+            check_version(version, FORMAT_VERSION)
         return True
+
+    def has_written(self, path: Path) -> bool:
+        """Tell whether a file is the batch's own. The folder may hold the user's files too."""
+        own = (self.path.resolve() / name for name in (*_SUBFOLDERS, MARKER, self.table.name))
+        return any(map(path.resolve().is_relative_to, own))
 
     def check(self) -> None:
         """Refuse a place where a batch would overwrite something."""
-        if self.path.exists() and not self.path.is_dir():
-            raise ProblemError(f"the output folder {self.path} is a file")
+        check_folder(self.path)
         # Looked for before the marker, which a shard that starts at the same moment writes before its table.
         has_table = os.path.lexists(self.table)
         if not self.is_batch() and has_table:
@@ -64,7 +70,7 @@ class Folder:
 
     def create(self) -> None:
         self.check()
-        for name in ("records", "solutions", "partial"):
+        for name in _SUBFOLDERS:
             (self.path / name).mkdir(parents=True, exist_ok=True)
         if not self.is_batch():
             self.write(MARKER, json.dumps({"format_version": FORMAT_VERSION}) + "\n")

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from ..problems import Problem
 
 DEFAULT_TOL = 1e-8
+LIMITS = ("tol", "max_iter", "time_limit")
+VECTORS = ("q", "lb", "ub", "x0")
+OPTIONS = ("method", "backend", *LIMITS, *VECTORS)  # what a whole batch may set for every job
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Settings:
             _changes(self.method, base)
         ):
             base, chosen = base.published(), {"published": True}
-        limits = {"tol": self.tol, "max_iter": self.max_iter, "time_limit": self.time_limit}
+        limits = {name: getattr(self, name) for name in LIMITS}
         return chosen | _changes(self.method, base) | {key: value for key, value in limits.items() if value is not None}
 
 

@@ -4,36 +4,27 @@ import itertools
 import re
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._errors import ProblemError
 from .._text_values import unknown
-from ._job import Job
+from ..formats.opening import blame, line_number, open_input, read_text
+from ..formats.versions import check_version
+from ._job import LIMITS, VECTORS, Job
 
 FORMAT_VERSION = 1
 _TEXT = ("problem", "name", "method", "backend")
-_NUMBERS = ("tol", "max_iter", "time_limit")
 _TABLES = ("parameters", "set")
-_KEYS = (*_TEXT, *_NUMBERS, *_TABLES, "published", "q", "lb", "ub", "x0", "inputs")
-
-
-@contextmanager
-def blaming(place: object) -> Iterator[None]:
-    try:
-        yield
-    except ProblemError as error:
-        raise ProblemError(f"{place}: {error}") from None
+_KEYS = (*_TEXT, *LIMITS, *_TABLES, "published", *VECTORS, "inputs")
 
 
 def read_manifest(path: Path) -> list[tuple[str, Job]]:
     """Every job of the manifest, with the place to name if it turns out to be wrong."""
     document = _parse(path)
-    with blaming(path):
-        version = document.pop("format_version", 1)
-        if version != FORMAT_VERSION:
-            raise ProblemError(f"format_version is {version!r}, and this sparsevi reads {FORMAT_VERSION}: upgrade it")
+    with blame(path):
+        check_version(document.pop("format_version", 1), FORMAT_VERSION)
         tables = document.pop("job", None)
         defaults = _checked(document, also=("job",))
         if tables is not None and not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
@@ -41,14 +32,12 @@ def read_manifest(path: Path) -> list[tuple[str, Job]]:
     places = [(f"{path}, job {number}", table) for number, table in enumerate(tables or [], 1)]
     jobs = []
     for place, table in places or [(str(path), {})]:
-        with blaming(place):
+        with blame(place):
             jobs += [(place, job) for job in _sweep(_merged(defaults, _checked(table)))]
     return jobs
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    from ..formats.opening import line_number, open_input, read_text
-
     with open_input(path) as stream:
         text = read_text(stream)
         if undecoded := re.search("[\udc80-\udcff]", text):
@@ -106,7 +95,7 @@ def _sweep(table: dict[str, Any]) -> Iterator[Job]:
         options = dict(options)
         chosen = {key.replace("-", "_"): value for key, value in chosen.items()}
         method = configure(options.pop("method", "auto"), published=options.pop("published", False), **chosen)
-        for key in options.keys() & _NUMBERS:
+        for key in options.keys() & LIMITS:
             with suppress(ValueError):  # a number in quotes
                 options[key] = float(options[key]) if isinstance(options[key], str) else options[key]
         yield Job(problem["problem"], values, method=method, inputs=inputs, **options)

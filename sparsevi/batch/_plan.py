@@ -11,14 +11,14 @@ from typing import Any
 
 from .._errors import ProblemError
 from .._text_values import unknown
+from ..formats.opening import blame
 from . import _fingerprint
+from ._folder import Folder
 from ._input import Input
-from ._job import Job, Settings
-from ._manifest import blaming, read_manifest
+from ._job import OPTIONS, VECTORS, Job, Settings
+from ._manifest import read_manifest
 from ._resolve import Resolver
 from ._worker import Worker
-
-OPTIONS = ("method", "backend", "tol", "max_iter", "time_limit", "q", "lb", "ub", "x0")
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,14 @@ class Task:
         }
 
 
-def plan(jobs: object, variants: list[dict[str, Any]], out: Path | None = None, *, strict: bool = False) -> list[Task]:
+def plan(
+    jobs: object, variants: list[dict[str, Any]], out: Folder | None = None, *, strict: bool = False
+) -> list[Task]:
     """Every job under every variant: a dict of options, which take the place of the job's own unless None."""
     items = _listed(jobs)
     tasks: dict[tuple[object, ...], Task] = {}
     with Worker() as worker:
-        resolver = Resolver(Path.cwd(), strict, worker, out and out.resolve())
+        resolver = Resolver(Path.cwd(), strict, worker, out)
         for overrides, item in itertools.product(map(_overrides, variants), items):
             for task in _tasks(item, overrides, resolver):
                 files = map(os.path.normpath, task.input.files)
@@ -88,7 +90,7 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
 
 def _from_here(name: str, value: Any) -> Any:
     """A file named beside a manifest on the command line is relative to this folder, not to the manifest's."""
-    is_file = name in ("q", "lb", "ub", "x0") and isinstance(value, str | os.PathLike) and os.path.isfile(value)  # noqa: PTH113
+    is_file = name in VECTORS and isinstance(value, str | os.PathLike) and os.path.isfile(value)  # noqa: PTH113
     return Path(value).absolute() if is_file else value
 
 
@@ -96,7 +98,7 @@ def _tasks(item: Any, overrides: dict[str, Any], resolver: Resolver) -> Iterator
     if is_manifest(item):
         resolver = replace(resolver, root=Path(item).absolute().parent, strict=True)
         for place, job in read_manifest(Path(item)):
-            with blaming(place):
+            with blame(place):
                 yield from _expand(job, overrides, resolver)
     else:
         yield from _expand(item, overrides, resolver)

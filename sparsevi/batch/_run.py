@@ -80,7 +80,7 @@ class Batch:
         limit = None if memory_limit is None else number("memory_limit", memory_limit)
         self.run = Run(uuid.uuid4().hex, self.folder, limit, retry_errors)
         self.shard = choose_shard(shard)
-        self.tasks = plan(jobs, [options], self.folder.path)
+        self.tasks = plan(jobs, [options], self.folder)
         self.own = [task for position, task in enumerate(self.tasks) if self.shard.holds(position)]
 
     def is_done(self, task: Task) -> bool:

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import ProblemError
 from .._version import __version__
+from ..batch._job import DEFAULT_TOL
 
 if TYPE_CHECKING:
     from ..formats.ampl.formulation import Formulation
     from ..formats.ampl.options import Options
     from ..result import Result
 
-_DEFAULT_TOLERANCE = 1e-8
 # Pyomo reports the code for "inaccurate" as optimal, with a warning. Further from tol than this, it is a failure.
 _NEARLY_SOLVED = 100
 _CODES = {
@@ -60,7 +60,7 @@ def run(argv: list[str]) -> int:
 def _solve_keywords(options: Options) -> dict[str, Any]:
     from ..methods import configure
 
-    keywords = {"method": "auto", "tol": _DEFAULT_TOLERANCE, "verbose": True, **options.values}
+    keywords = {"method": "auto", "tol": DEFAULT_TOL, "verbose": True, **options.values}
     published = keywords.pop("published", False)
     if published or options.settings:
         keywords["method"] = configure(keywords["method"], published=published, **options.settings)

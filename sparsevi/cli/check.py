@@ -2,7 +2,7 @@
 
 import argparse
 
-from .options import add_problem_options, load_inputs, positive_number
+from .options import add_problem_options, add_tolerance, load_inputs
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -14,9 +14,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     add_problem_options(parser)
     parser.add_argument("--jacobian", action="store_true", help="compare the Jacobian with finite differences")
-    parser.add_argument(
-        "--tol", type=positive_number, default=1e-8, metavar="T", help="largest residual accepted (default: 1e-8)"
-    )
+    add_tolerance(parser)
     parser.set_defaults(run=run)
 
 

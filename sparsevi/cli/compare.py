@@ -8,8 +8,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .batch import VECTORS, add_memory_limit, add_problems
-from .options import positive_integer, positive_number
+from ..batch._job import LIMITS, VECTORS
+from .batch_options import add_memory_limit, add_problems
+from .options import add_limits, positive_integer
 
 if TYPE_CHECKING:
     from ..batch._plan import Task
@@ -32,12 +33,10 @@ def add_parser(subparsers: Any) -> None:
         "--repeat", type=positive_integer, default=1, metavar="N", help="timed solves; reports the median"
     )
     group.add_argument("--out", metavar="DIR", help="write compare.csv and compare.png here")
-    group.add_argument("--tol", type=positive_number, metavar="T", help="largest residual accepted (default: 1e-8)")
-    group.add_argument("--max-iter", type=positive_integer, metavar="N", help="limit on iterations")
-    group.add_argument("--time-limit", type=positive_number, metavar="S", help="limit on the seconds of each solve")
+    add_limits(group)
     add_memory_limit(group)
     group.add_argument("--threads", type=positive_integer, metavar="N", help="for every run (default: all cores)")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, tol=None)  # so that a manifest's own tolerance stands
 
 
 def _names(text: str) -> list[str]:
@@ -73,7 +72,7 @@ def _tasks(args: argparse.Namespace) -> list[Task]:
     backends = args.backends
     if backends is None and not any(map(is_manifest, args.problems)):
         backends = ["auto", *(name for name in available_backends() if name != "mumps")]  # mumps starts MPI
-    options = {name: getattr(args, name) for name in ("tol", "max_iter", "time_limit", *VECTORS)}
+    options = {name: getattr(args, name) for name in (*LIMITS, *VECTORS)}
     pairs = [
         {"method": method, "backend": backend} for method in args.methods or [None] for backend in backends or [None]
     ]
@@ -83,7 +82,8 @@ def _tasks(args: argparse.Namespace) -> list[Task]:
 
 
 def _report(rows: list[Row], args: argparse.Namespace, threads: int) -> None:
-    from ..batch._compare import PLOT, TABLE, conditions, format_table, write_table
+    from ..batch._compare import PLOT, TABLE, write_table
+    from ..batch._compare_text import conditions, format_table
     from ..batch._environment import describe
 
     environment = describe()

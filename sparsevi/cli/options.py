@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._errors import ProblemError
+from ..batch._job import DEFAULT_TOL
 
 _PROBLEM_HELP = (
     "a problem (.npz, .mat, .nl), a matrix that needs --q (.mtx, .csv, .txt, .npy), "
@@ -18,7 +19,7 @@ def positive_integer(text: str) -> int:
     return _whole_number(text, least=1)
 
 
-def positive_number(text: str) -> float:
+def _positive_number(text: str) -> float:
     value = _number(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
@@ -89,12 +90,21 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the method; may be repeated"
     )
     group.add_argument("--backend", default="auto", metavar="B", help="see 'sparsevi backends' (default: auto)")
-    group.add_argument(
-        "--tol", type=positive_number, default=1e-8, metavar="T", help="largest residual accepted (default: 1e-8)"
-    )
-    group.add_argument("--max-iter", type=_count, metavar="N", help="limit on iterations")
-    group.add_argument("--time-limit", type=_seconds, metavar="S", help="limit on seconds, checked between iterations")
+    add_limits(group)
     group.add_argument("--threads", type=positive_integer, metavar="N", help="threads for one solve")
+
+
+def add_limits(group: Any) -> None:
+    add_tolerance(group)
+    group.add_argument("--max-iter", type=_count, metavar="N", help="limit on iterations")
+    group.add_argument(
+        "--time-limit", type=_seconds, metavar="S", help="limit on the seconds of a solve, checked between iterations"
+    )
+
+
+def add_tolerance(group: Any) -> None:
+    meaning = f"largest residual accepted (default: {DEFAULT_TOL:g})"
+    group.add_argument("--tol", type=_positive_number, default=DEFAULT_TOL, metavar="T", help=meaning)
 
 
 def chosen_method(args: argparse.Namespace) -> Any:

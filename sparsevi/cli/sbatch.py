@@ -7,21 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ProblemError
-from .batch import VECTORS, add_batch_options, planned
+from ..batch._job import OPTIONS
+from .batch_options import add_batch_options, planned
 from .options import positive_integer
 
-_PASSED_ON = (
-    "out",
-    "workers",
-    "memory_limit",
-    "method",
-    "backend",
-    "tol",
-    "max_iter",
-    "time_limit",
-    "threads",
-    *VECTORS,
-)
+_PASSED_ON = ("out", "workers", "memory_limit", "threads", *OPTIONS)
 _DIRECTIVES = ("job_name", "cpus_per_task", "mem", "time", "partition", "account")
 
 

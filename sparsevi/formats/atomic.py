@@ -65,6 +65,13 @@ def check_output(path: FilePath, suffixes: Collection[str], inputs: Iterable[Fil
     return suffix
 
 
+def check_folder(path: Path) -> None:
+    """Refuse an output folder that cannot be made because a file is in the way."""
+    for place in (path, *path.parents):
+        if place.exists() and not place.is_dir():
+            raise ProblemError(f"cannot use the output folder {path}: {'it' if place == path else place} is a file")
+
+
 def _same_file(target: Path, source: FilePath) -> bool:
     try:
         return target.samefile(source)

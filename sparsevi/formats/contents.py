@@ -8,8 +8,9 @@ from typing import Any
 from .._errors import ProblemError
 from .atomic import FilePath
 from .numbers import plain_number
-from .numpy_files import check_version, read_npy, read_npz
+from .numpy_files import read_npy, read_npz
 from .opening import announce_legacy_names, decode_legacy, open_input, peek, read_text
+from .versions import check_version
 
 # The name under which a file's only array is returned when the format has no names.
 UNNAMED = ""

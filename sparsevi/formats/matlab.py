@@ -10,9 +10,9 @@ from scipy.io import loadmat, savemat, whosmat
 
 from .._errors import ProblemError
 from .limits import require_memory, require_shape
-from .numpy_files import FORMAT_VERSION, check_version
 from .opening import library_errors, peek
 from .sparse_parts import sparse_from_parts
+from .versions import FORMAT_VERSION, check_version
 
 # Version 7.3 marks itself in the last four bytes of its header, in either byte order.
 HDF5_MARKS = (b"\x00\x02IM", b"\x02\x00MI")

@@ -12,8 +12,7 @@ from .._errors import ProblemError
 from .limits import SURELY_FITS, require_memory
 from .opening import library_errors
 from .sparse_parts import PARTS, sparse_from_parts
-
-FORMAT_VERSION = 1
+from .versions import FORMAT_VERSION, check_version
 
 
 def read_npy(stream: IO[bytes]) -> np.ndarray:
@@ -51,17 +50,6 @@ def write_npz(stream: IO[bytes], arrays: Mapping[str, Any]) -> None:
         for name, values in {**arrays, "format_version": FORMAT_VERSION}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, np.asarray(values), allow_pickle=False)
-
-
-def check_version(version: object) -> None:
-    if isinstance(version, list) and len(version) == 1:
-        version = version[0]
-    if not isinstance(version, int | float) or version < 1 or version % 1:  # MATLAB turns integers into doubles
-        raise ProblemError(f"format_version must be a positive integer, not {version!r:.40}")
-    if version > FORMAT_VERSION:
-        raise ProblemError(
-            f"format_version is {version}, newer than the {FORMAT_VERSION} that this release reads; upgrade sparsevi"
-        )
 
 
 def _read_array(stream: IO[bytes], size: int, name: str) -> np.ndarray:

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 from .._errors import ProblemError
@@ -16,15 +15,12 @@ from .names import Names, as_names
 from .numpy_files import write_npz
 from .opening import blame, unpacked_name
 from .solutions import write_solution
+from .stored_qp import OTHER_CONSTRAINTS, qp_arrays, stored_qp
 from .table_shapes import matrix_from_text
 from .vectors import VectorSource, as_array, as_vector, load_vector
 
 PROBLEM_SUFFIXES = (".npz", ".mat")
-# Other toolboxes state a QP's constraints with these. Passing over them would solve a different problem.
-OTHER_CONSTRAINTS = ("G", "h", "b", "Aeq", "beq", "Aineq", "bineq")
 VARIABLES = ("M", "q", "lb", "ub", "names", "P", "A", "l", "u", "x", *OTHER_CONSTRAINTS)
-# QP collections write a missing bound as 1e20, some of them with rounding.
-QP_INFINITY = 9e19
 
 
 def read(
@@ -57,11 +53,7 @@ def read(
     names = _load_vectors(given, n, names, into=vectors)
     with blame(path):
         if is_qp:
-            constraints = _qp_constraints(contents, n)
-            for name in set(kept) & {"lb", "ub"}:  # bounds in the file hold as well as those in A
-                tighter = np.maximum if name == "lb" else np.minimum
-                vectors[name] = tighter(_with_infinities(vectors[name]), constraints.get(name, vectors[name]))
-            return QP(matrix, vectors.pop("q"), **(constraints | vectors))
+            return stored_qp(matrix, contents, vectors, kept)
         return LCP(matrix, **vectors, names=names)
 
 
@@ -103,7 +95,7 @@ def write(problem: Problem | Result, path: FilePath) -> None:
     suffix = check_output(_as_path(path), PROBLEM_SUFFIXES)
     if isinstance(problem, QP) and suffix == ".npz":
         raise ProblemError(f"cannot write {path}: a .npz file holds an LCP; write a QP as .mat")
-    arrays = _qp_arrays(problem) if isinstance(problem, QP) else _lcp_arrays(problem)
+    arrays = qp_arrays(problem) if isinstance(problem, QP) else _lcp_arrays(problem)
     with atomic_write(path) as stream:
         if suffix == ".mat":
             from .matlab import write_mat
@@ -143,38 +135,6 @@ def _square_matrix(contents: dict[str, Any], name: str) -> Any:
     return matrix
 
 
-def _qp_constraints(contents: dict[str, Any], n: int) -> dict[str, Any]:
-    """l ≤ Ax ≤ u, where an identity in the last n rows of A stands for the bounds."""
-    if others := [name for name in OTHER_CONSTRAINTS if name in contents]:
-        raise ProblemError(f"the constraints of a QP must be l <= Ax <= u; restate those in {', '.join(others)}")
-    if "A" not in contents:
-        if "l" in contents or "u" in contents:
-            raise ProblemError("there is no matrix A for l <= Ax <= u; bounds on x are called lb and ub")
-        return {}
-    A = as_array(contents["A"], "A")
-    if A.ndim != 2 or A.shape[1] != n:
-        raise ProblemError(f"A has the shape {A.shape}, and P has {n} columns")
-    if "l" not in contents and "u" not in contents:
-        raise ProblemError("there is a matrix A, but neither l nor u of l <= Ax <= u")
-    A, m = sp.csr_array(A), A.shape[0]
-    l = _with_infinities(as_vector(contents.get("l", -np.inf), "l", m, broadcast=True))
-    u = _with_infinities(as_vector(contents.get("u", np.inf), "u", m, broadcast=True))
-    k = m - n
-    if k < 0 or (A[k:] != sp.eye_array(n, format="csr")).nnz:
-        return {"A": A, "l": l, "u": u}
-    return {"lb": l[k:], "ub": u[k:]} | ({"A": A[:k], "l": l[:k], "u": u[:k]} if k else {})
-
-
-def _with_infinities(bounds: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(bounds) > QP_INFINITY, np.copysign(np.inf, bounds), bounds)
-
-
 def _lcp_arrays(problem: LCP) -> dict[str, Any]:
     names = {} if problem.names is None else {"names": problem.names}
     return {"M": problem.M, "q": problem.q, "lb": problem.lb, "ub": problem.ub} | names
-
-
-def _qp_arrays(problem: QP) -> dict[str, Any]:
-    A = sp.vstack([problem.A, sp.eye_array(problem.n)])
-    l, u = np.concatenate([problem.l, problem.lb]), np.concatenate([problem.u, problem.ub])
-    return {"P": problem.P, "q": problem.c, "r": 0.0, "A": A, "l": l, "u": u}

@@ -12,10 +12,11 @@ from .._types import Vector
 from ..result import Result, Status, Timings
 from .atomic import FilePath, atomic_write, check_output
 from .names import Names
-from .numpy_files import FORMAT_VERSION, write_npz
+from .numpy_files import write_npz
 from .opening import blame
 from .spreadsheet import as_text
 from .vectors import as_array, pick_vector, read_source
+from .versions import FORMAT_VERSION
 
 
 def write_solution(result: Result, path: FilePath) -> None:

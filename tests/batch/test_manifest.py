@@ -12,6 +12,7 @@ import sparsevi as sv
 from batch import models
 from batch.tools import assert_solution, model, table
 from sparsevi.batch import run
+from sparsevi.batch._folder import Folder
 from sparsevi.batch._plan import plan
 from sparsevi.cli import main
 
@@ -75,7 +76,7 @@ def test_a_glob_does_not_match_the_batchs_own_solutions():
     for name in ("p.npz", "out/solutions/p.npz"):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).touch()
-    assert [task.input.label for task in plan("**/*.npz", [{}], Path("out"))] == ["p.npz"]
+    assert [task.input.label for task in plan("**/*.npz", [{}], Folder(Path("out")))] == ["p.npz"]
 
 
 @pytest.mark.parametrize(

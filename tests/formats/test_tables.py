@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 
 import numpy as np
 import pytest
@@ -247,7 +248,8 @@ def test_a_vector_is_read_rightly_or_refused(tmp_path_factory, values, spelling,
     try:
         problem = with_vector(tmp_path_factory.mktemp("vector"), text)
     except sv.ProblemError as error:
-        assert marks not in [(",", "."), ("\t", "."), (" ", ".")], (text, error)
+        title_is_a_row = layout == "named" and re.fullmatch(rf"\S+{delimiter} ?\d+\n+", title)
+        assert title_is_a_row or marks not in [(",", "."), ("\t", "."), (" ", ".")], (text, error)
     else:
         assert problem.q.tolist() == [float(cell.replace(",", ".")) for cell in cells], text
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._errors import ProblemError
+from ..._text_values import BOOLEANS
 
 _SETTING_PREFIX = "method."
 _SHORTEST_WORD = 3  # PATH lets each word of a name be cut to this many letters, as in con_tol
-_SWITCH_WORDS = {"yes": True, "true": True, "on": True, "no": False, "false": False, "off": False}
 
 
 def _switch(text: str) -> bool:
-    return _SWITCH_WORDS[text.lower()] if text.lower() in _SWITCH_WORDS else _whole(text) > 0
+    return BOOLEANS[text.lower()] if text.lower() in BOOLEANS else _whole(text) > 0
 
 
 def _whole(text: str) -> int:
