@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from .formats.vectors import VectorSource
     from .problems import Problem
 
+FUNCTION = re.compile(r"(?P<module>.+\.py|[^\W\d][\w.]*):(?P<function>[^\W\d][\w.]*)")
 
-def is_gallery_entry(text: str) -> bool:
+
+def _is_gallery_entry(text: str) -> bool:
     """A file wins over an entry of the same name. A folder does not: results are often kept in one so named."""
     is_file = os.path.exists(text) and not os.path.isdir(text)  # noqa: PTH110, PTH112 (Path raises on a long name)
     return not is_file and re.fullmatch(r"[\w-]+(:(?![\\/]).*)?", text) is not None
@@ -28,7 +30,9 @@ def load_problem(
 
     if text.lower().endswith(".toml"):
         raise ProblemError(f"{text} is a manifest of many problems; run it with 'sparsevi batch'")
-    if not is_gallery_entry(text):
+    if not os.path.lexists(text) and (FUNCTION.fullmatch(text) or "*" in text) and not _names_an_entry(text):
+        raise ProblemError(f"{text}: no such file; a glob or module:function is for 'sparsevi batch'")
+    if not _is_gallery_entry(text):
         if os.path.isdir(text):  # noqa: PTH112
             raise ProblemError(f"{text} is a folder; name a file, or for a batch a glob such as {Path(text, '*.npz')}")
         return read(text, q=q, lb=lb, ub=ub)
@@ -42,3 +46,9 @@ def load_problem(
         found = "a folder, not a file or" if Path(text).is_dir() else "no such file or"
         raise ProblemError(f"{text}: {found} gallery entry; {advice}")
     return replace_vectors(gallery.load(text), q=q, lb=lb, ub=ub)
+
+
+def _names_an_entry(text: str) -> bool:
+    from . import gallery
+
+    return text.partition(":")[0] in gallery.entries()

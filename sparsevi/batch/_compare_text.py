@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ._job import LIMITS
-from ._table import Row
+from ._table import Row, problem_title
 
 
 def format_table(rows: list[Row]) -> str:
@@ -51,8 +51,8 @@ def by_problem(rows: list[Row]) -> dict[str, list[int]]:
 
 
 def _title(row: Row) -> str:
-    stated = [f"{key.removeprefix('parameter_')}={value}" for key, value in row.items() if key.startswith("parameter_")]
-    return " ".join([row["problem"], *(item for item in stated if item.partition("=")[0] + "=" not in row["problem"])])
+    parameters = {key.removeprefix("parameter_"): value for key, value in row.items() if key.startswith("parameter_")}
+    return problem_title(row["problem"], parameters)
 
 
 def shown(row: Row, what: str) -> str:

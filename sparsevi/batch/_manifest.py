@@ -55,6 +55,8 @@ def _advice(text: str, error: str) -> str:
         return "; write paths with /, or in 'single quotes'"
     if re.search("[“”‘’\xa0]", line):
         return "; it has a curly quote or a no-break space, as a word processor leaves"
+    if re.search(r"=\s*[^\W\d]", line) and "Invalid value" in error:
+        return '; put text in "quotes", and write true and false in lower case'
     return ""
 
 
@@ -94,6 +96,8 @@ def _sweep(table: dict[str, Any]) -> Iterator[Job]:
     for problem, values, options, chosen in itertools.product(*choices):
         options = dict(options)
         chosen = {key.replace("-", "_"): value for key, value in chosen.items()}
+        if chosen and "method" not in options:
+            raise ProblemError('set needs a method, as in method = "interior-point"')
         method = configure(options.pop("method", "auto"), published=options.pop("published", False), **chosen)
         for key in options.keys() & LIMITS:
             with suppress(ValueError):  # a number in quotes

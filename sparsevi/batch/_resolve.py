@@ -3,21 +3,22 @@
 import glob
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._errors import ProblemError
+from .._sources import FUNCTION
 from .._text_values import unknown
+from ..formats.opening import unpacked_name
 from ._folder import Folder
 from ._functions import Named, examine
 from ._identity import of_file, of_function, of_gallery_entry, of_object
 from ._input import Input
 from ._job import VECTORS, Job, plain
 from ._worker import Died, Worker
-
-_FUNCTION = re.compile(r"(?P<module>.+\.py|[^\W\d][\w.]*):(?P<function>[^\W\d][\w.]*)")
 
 
 @dataclass
@@ -31,9 +32,9 @@ class Resolver:
     _modules: dict[tuple[object, ...], tuple[Path, ...]] = field(default_factory=dict)
 
     def inputs(self, job: Job) -> list[Input]:
-        if not isinstance(job.parameters, dict) or not all(isinstance(key, str) for key in job.parameters):
+        if not isinstance(job.parameters, Mapping) or not all(isinstance(key, str) for key in job.parameters):
             raise ProblemError(f"parameters must map names to values, not {job.parameters!r:.60}")
-        found = [self._completed(one, job) for one in self._find(job.problem, job.parameters)]
+        found = [self._completed(one, job) for one in self._find(job.problem, dict(job.parameters))]
         if job.name is None:
             return found
         return [replace(one, label=str(job.name) if len(found) == 1 else f"{job.name}: {one.label}") for one in found]
@@ -44,10 +45,12 @@ class Resolver:
         if not isinstance(problem, str | os.PathLike):
             return [of_object(problem, parameters)]
         text = os.fspath(problem)
+        if not text:
+            raise ProblemError("the name of a problem is empty")
         if isinstance(problem, str) and not os.path.isfile(self.root / text):  # noqa: PTH113 (Path raises on a long name)
             if text.partition(":")[0] in gallery.entries():
                 return [of_gallery_entry(text, parameters)]
-            if match := _FUNCTION.fullmatch(text):
+            if match := FUNCTION.fullmatch(text):
                 return [self._function(text, match["module"], match["function"], parameters)]
             if re.fullmatch(r"[\w-]+(:.*=.*)?", text) and not os.path.isdir(self.root / text):  # noqa: PTH112
                 return [self._unknown(text, list(gallery.entries()))]
@@ -122,5 +125,5 @@ class Resolver:
         text = str(value)
         if found.identity[0] == "file":
             problem = found.files[0]
-            text = text.replace("{folder}", str(problem.parent)).replace("{stem}", problem.name.partition(".")[0])
+            text = text.replace("{folder}", str(problem.parent)).replace("{stem}", unpacked_name(problem).stem)
         return self._required(self.root / os.path.expanduser(text), text)  # noqa: PTH111

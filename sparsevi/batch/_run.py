@@ -61,7 +61,7 @@ def read(out: str | os.PathLike[str]) -> list[Row]:
 
 
 class Batch:
-    """Making one checks everything and writes nothing."""
+    """Making one writes nothing. If ``strict``, a missing file is refused at once; otherwise it fails as a job."""
 
     def __init__(
         self,
@@ -72,6 +72,7 @@ class Batch:
         shard: str | None,
         memory_limit: float | None,
         retry_errors: bool,
+        strict: bool = False,
     ) -> None:
         if not os.fspath(out):
             raise ProblemError("the name of the output folder is empty")
@@ -80,7 +81,7 @@ class Batch:
         limit = None if memory_limit is None else number("memory_limit", memory_limit)
         self.run = Run(uuid.uuid4().hex, self.folder, limit, retry_errors)
         self.shard = choose_shard(shard)
-        self.tasks = plan(jobs, [options], self.folder)
+        self.tasks = plan(jobs, [options], self.folder, strict=strict)
         self.own = [task for position, task in enumerate(self.tasks) if self.shard.holds(position)]
 
     def is_done(self, task: Task) -> bool:

@@ -36,6 +36,11 @@ def settings_text(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{name}={value}" for name, value in settings.items())
 
 
+def problem_title(label: str, parameters: Mapping[str, Any]) -> str:
+    """The label, with the parameters and vectors that it does not show."""
+    return " ".join([label, *(f"{name}={value}" for name, value in parameters.items() if f"{name}=" not in label)])
+
+
 def rebuild(folder: Folder, tasks: list[Task]) -> list[Row]:
     """Write the table, and again if records arrived meanwhile.
 

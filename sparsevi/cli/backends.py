@@ -5,7 +5,7 @@ import argparse
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     summary = "list the linear algebra backends, and how to install those that are missing"
-    subparsers.add_parser("backends", help=summary, description=summary).set_defaults(run=run)
+    subparsers.add_parser("backends", help=summary, description=f"{summary.capitalize()}.").set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:

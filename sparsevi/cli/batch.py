@@ -31,8 +31,12 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    batch = planned(args, args.shard)
+    from ..batch._run import require_backends
+
+    batch = planned(args, args.shard, strict=args.dry_run)
     if args.dry_run:
+        if args.scheduler is None:
+            require_backends(batch.own)
         _list(batch)
         return 0
     try:
@@ -50,9 +54,16 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _list(batch: Batch) -> None:
-    from ..batch._table import settings_text
+    from ..batch._table import problem_title, settings_text
 
     for task in batch.own:
         job = task.describe()
         state = "done" if batch.is_done(task) else "to run"
-        print(state, job["problem"], job["method"], job["backend"], settings_text(job["settings"]), sep="\t")
+        print(
+            state,
+            problem_title(job["problem"], job["parameters"]),
+            job["method"],
+            job["backend"],
+            settings_text(job["settings"]),
+            sep="\t",
+        )

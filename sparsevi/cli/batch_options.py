@@ -53,12 +53,11 @@ def _megabytes(text: str) -> float:
     return float(match[1]) * _MB_IN[match[2] or ""]
 
 
-def planned(args: argparse.Namespace, shard: str | None) -> Batch:
+def planned(args: argparse.Namespace, shard: str | None, strict: bool) -> Batch:
     from ..batch._run import Batch
 
     options = {name: getattr(args, name) for name in ("backend", *LIMITS, *VECTORS)}
     if args.method is not None or args.published or args.set:
         options["method"] = chosen_method(args)
-    return Batch(
-        args.problems, args.out, options, shard=shard, memory_limit=args.memory_limit, retry_errors=args.retry_errors
-    )
+    settings = {"memory_limit": args.memory_limit, "retry_errors": args.retry_errors}
+    return Batch(args.problems, args.out, options, shard=shard, strict=strict, **settings)

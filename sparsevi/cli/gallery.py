@@ -8,7 +8,7 @@ from .options import fitting_in_memory
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     summary = "list the ready-made problems, or write one to a file"
-    parser = subparsers.add_parser("gallery", help=summary, description=summary)
+    parser = subparsers.add_parser("gallery", help=summary, description=f"{summary.capitalize()}.")
     parser.add_argument("entry", nargs="?", metavar="ENTRY", help="an entry, such as obstacle:side=100")
     parser.add_argument("--out", metavar="FILE", help="write ENTRY as .npz or .mat")
     parser.set_defaults(run=run)
@@ -16,7 +16,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from .. import gallery
-    from .._text_values import unknown
+    from .._text_values import read_parameters, unknown
     from ..formats.atomic import check_output
     from ..formats.problem_files import PROBLEM_SUFFIXES, write
 
@@ -28,12 +28,11 @@ def run(args: argparse.Namespace) -> int:
             write(gallery.load(args.entry), args.out)
         return 0
     entries = gallery.entries()
-    if args.entry is not None:
-        name = args.entry.partition(":")[0]
-        if name not in entries:
-            raise unknown("gallery entry", name, entries)
-        entries = {name: entries[name]}
-    for name, entry in entries.items():
-        defaults = ",".join(f"{key}={value}" for key, value in entry.parameters.items())
-        print(f"{name}:{defaults}" if defaults else name, f"    {entry.summary}", sep="\n")
+    name, _, text = (args.entry or "").partition(":")
+    if args.entry is not None and name not in entries:
+        raise unknown("gallery entry", name, entries)
+    for entry in entries.values() if args.entry is None else [entries[name]]:
+        values = entry.parameters | read_parameters(name, text, {}, entry.parameters)
+        listed = ",".join(f"{key}={value}" for key, value in values.items())
+        print(f"{entry.name}:{listed}" if listed else entry.name, f"    {entry.summary}", sep="\n")
     return 0

@@ -42,11 +42,23 @@ class Parser(argparse.ArgumentParser):
             parsed.problems.append(stray.pop(0))
         if not stray:
             return parsed, stray
-        word, options = stray[0].partition("=")[0], self._option_string_actions
+        self.error(self._complaint(stray[0], getattr(parsed, "problem", "")))
+
+    def _complaint(self, word: str, problem: str) -> str:
+        options = self._option_string_actions
         if not word.startswith("-"):
-            self.error(f"unexpected {stray[0]!r}" + ("; a vector needs --q, --lb or --ub" if "--q" in options else ""))
-        close = get_close_matches(word, options, n=1)
-        self.error(f"unknown option {word}" + (f"; did you mean {close[0]}?" if close else ""))
+            if problem and re.fullmatch(r"\w+=.+", word):
+                joined = f"{problem}{',' if ':' in problem else ':'}{word}"
+                return f"unexpected {word!r}; a gallery entry's parameters follow its name, as in {joined}"
+            return f"unexpected {word!r}" + ("; a vector needs --q, --lb, --ub or --x0" if problem else "")
+        option = word.partition("=")[0]
+        name = option.lstrip("-")
+        # Dashes are left out, or any two short names would look alike.
+        names = [known[2:] for known in options if known.startswith("--")]
+        related = [known for known in names if known.startswith(name) or (len(known) > 2 and name.startswith(known))]
+        close = related or get_close_matches(name.lower(), names, n=1)
+        guesses = " or ".join(f"--{known}" for known in close[:3])
+        return f"unknown option {option}" + (f"; did you mean {guesses}?" if name and close else "")
 
 
 def build_parser() -> Parser:
@@ -109,8 +121,10 @@ def _dispatch(argv: list[str]) -> int:
 def _require_command(argv: list[str]) -> None:
     if not argv:
         raise ProblemError("a command is needed, as in 'sparsevi solve obstacle:side=100' (see 'sparsevi --help')")
-    if argv[0] in COMMANDS or argv[0].startswith("-"):
+    if argv[0] in (*COMMANDS, "-h", "--help", "-v", "--version"):
         return
+    if argv[0].startswith("-"):
+        raise ProblemError(f"a command must come before {argv[0]}; only --help and --version stand alone")
     if re.search(r"[.:/]", argv[0]):
         command = "batch" if argv[0].endswith(".toml") else "solve"
         raise ProblemError(f"a command must come first, as in: sparsevi {command} {argv[0]}")

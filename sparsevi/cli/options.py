@@ -10,7 +10,7 @@ from .._errors import ProblemError
 from ..batch._job import DEFAULT_TOL
 
 _PROBLEM_HELP = (
-    "a problem (.npz, .mat, .nl), a matrix that needs --q (.mtx, .csv, .txt, .npy), "
+    "a problem (.npz, .mat, .nl, .json), a matrix that needs --q (.mtx, .csv, .txt, .npy), "
     "or an entry of 'sparsevi gallery' such as obstacle:side=1000"
 )
 

@@ -44,7 +44,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..batch._sbatch import script
 
-    jobs = len(planned(args, shard="1/1").tasks)
+    jobs = len(planned(args, shard="1/1", strict=True).tasks)
     args.cpus_per_task = args.cpus_per_task or (args.workers or 1) * (args.threads or 1)
     directives = _as_options(args, _DIRECTIVES) + [f"--{text.removeprefix('--')}" for text in args.directive]
     arguments = _as_options(args, _PASSED_ON) + [f"--set={item}" for item in args.set]
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         _write(Path(args.script), text)
     else:
         sys.stdout.buffer.write(os.fsencode(text))  # a path's own bytes, whatever the terminal's encoding
-    print(f"{jobs} jobs in {shards} shards", file=sys.stderr)
+    print(f"{jobs} job{'s' * (jobs > 1)} in {shards} shard{'s' * (shards > 1)}", file=sys.stderr)
     return 0
 
 

@@ -45,6 +45,8 @@ def atomic_write(path: FilePath, mode: str = "wb", draft: Path | None = None) ->
 
 def check_output(path: FilePath, suffixes: Collection[str], inputs: Iterable[FilePath] = ()) -> str:
     """Refuse a path that cannot be written, or whose writing would destroy an input. Return its suffix."""
+    if not os.fspath(path):
+        raise ProblemError("the name of the output file is empty")
     suffix = Path(path).suffix.lower()
     target = Path(os.path.realpath(path))
     if target.is_dir():

@@ -88,7 +88,8 @@ def _spaces_tear_rows(lines: list[str], commas: int) -> bool:
 
 def _refuse_name_before_decimal_comma(sample: dict[int, str]) -> None:
     """Is "north 1,5" a name and 1.5, or "north 1" and 5? Only a repeated word, as in "Plant 1,5", tells."""
-    rows = {k: re.fullmatch(r"\s*([^\s,]+) +-?\d+,\d+\s*", line) for k, line in sample.items() if "," in line}
+    row = re.compile(r"\s*([^\s,]+) +[-+−]?\d+,\d+(?:[eEdD][-+]?\d+)?\s*")
+    rows = {k: row.fullmatch(line) for k, line in sample.items() if "," in line}
     words = [match[1] for match in rows.values() if match]
     if rows and len(set(words)) == len(rows):
         k = min(rows)

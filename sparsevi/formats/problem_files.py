@@ -1,6 +1,8 @@
 """Read and write whole problems."""
 
 import os
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,17 @@ from .table_shapes import matrix_from_text
 from .vectors import VectorSource, as_array, as_vector, load_vector
 
 PROBLEM_SUFFIXES = (".npz", ".mat")
-VARIABLES = ("M", "q", "lb", "ub", "names", "P", "A", "l", "u", "x", *OTHER_CONSTRAINTS)
+# Other programs' names for the bounds. In a QP, l and u belong to A.
+OTHER_BOUNDS = {"lb": ("l", "lower", "lo", "LB", "xl"), "ub": ("u", "upper", "hi", "UB", "xu")}
+VARIABLES = ("M", "q", "lb", "ub", "names", "P", "A", "x", *OTHER_CONSTRAINTS, *OTHER_BOUNDS["lb"], *OTHER_BOUNDS["ub"])
+# Files that people try, which would otherwise be refused as badly formed tables.
+FOREIGN = {
+    (".mod", ".gms", ".jl"): "a model's source cannot be read; have its modelling system write an .nl file",
+    (".py",): "a Python file is not a problem; use sparsevi.solve in it, or 'sparsevi batch FILE.py:FUNCTION'",
+    (".mps", ".qps", ".lp"): "this format is not read; save the problem's matrices as a QP in a .mat file",
+    (".pkl", ".pickle"): "pickles are never loaded; save the problem with sparsevi.write",
+    (".xls", ".xlsx", ".ods"): "a spreadsheet cannot be read; save it as CSV",
+}
 
 
 def read(
@@ -31,7 +43,11 @@ def read(
     q, lb, ub: each a file, an array or a number. They complete a file that holds only a matrix, and replace the
     vectors of one that holds more. In a QP, q is the linear term.
     """
-    if unpacked_name(_as_path(path)).suffix.lower() == ".nl":
+    suffix = unpacked_name(_as_path(path)).suffix.lower()
+    for suffixes, advice in FOREIGN.items():
+        if suffix in suffixes:
+            raise ProblemError(f"{path}: {advice}")
+    if suffix == ".nl":
         from .ampl import read_nl
 
         with blame(path):
@@ -50,6 +66,7 @@ def read(
         vectors: dict[str, Any] = {name: as_vector(contents[name], name, n, broadcast=name != "q") for name in kept}
         if "q" not in vectors | given:
             raise ProblemError("there is a matrix but no vector q; give it with --q FILE, or q= in Python")
+        _check_leftovers(contents, vectors.keys() | given, is_qp)
     names = _load_vectors(given, n, names, into=vectors)
     with blame(path):
         if is_qp:
@@ -110,6 +127,8 @@ def write(problem: Problem | Result, path: FilePath) -> None:
 def _as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"path must be a file name, not {type(path).__name__}")
+    if not os.fspath(path):
+        raise ProblemError("the file name is empty")
     return Path(path)
 
 
@@ -128,11 +147,28 @@ def _square_matrix(contents: dict[str, Any], name: str) -> Any:
     if "x" in contents and name not in contents:
         raise ProblemError("this is a solution, not a problem; give it as --x0")
     if name not in contents and len(contents) != 1:
-        raise ProblemError("there is no matrix M (with q, for an LCP) and no matrix P (with q, for a QP)")
+        raise ProblemError(
+            "there is no matrix M (with q, for an LCP) and no matrix P (with q, for a QP); use those names"
+        )
     matrix = as_array(contents[name] if name in contents else contents.popitem()[1], name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ProblemError(f"{name} must be a square matrix, and has the shape {matrix.shape}")
     return matrix
+
+
+def _check_leftovers(contents: dict[str, Any], stated: Collection[str], is_qp: bool) -> None:
+    """To pass over bounds or constraints in silence would be to solve another problem."""
+    for bound, others in OTHER_BOUNDS.items():
+        found = [name for name in others if name in contents and not (is_qp and name in ("l", "u"))]
+        if found and bound not in stated:
+            raise ProblemError(
+                f"{found[0]} looks like a bound, which must be called {bound}; rename it, or give {bound} separately"
+            )
+    # A saved workspace often has the A and b from which M was made, so these are not refused.
+    if not is_qp and "M" in contents and (found := [name for name in ("A", "G", "Aeq", "Aineq") if name in contents]):
+        warnings.warn(
+            f"the matrix {found[0]} beside M is ignored: an LCP has bounds, and no other constraints", stacklevel=3
+        )
 
 
 def _lcp_arrays(problem: LCP) -> dict[str, Any]:

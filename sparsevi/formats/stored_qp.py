@@ -22,7 +22,8 @@ def stored_qp(P: Any, contents: dict[str, Any], vectors: dict[str, Any], own: Co
     for name, values in vectors.items():
         if name in own and name != "q":
             tighter = np.maximum if name == "lb" else np.minimum
-            values = tighter(_with_infinities(values), arguments.get(name, values))
+            values = _with_infinities(values)
+            values = tighter(values, arguments.get(name, values))
         arguments[name] = values
     return QP(P, arguments.pop("q"), **arguments)
 

@@ -9,6 +9,7 @@ from .._errors import ProblemError
 from .._types import Vector
 from .delimiters import SPACES
 from .names import Names, are_row_numbers, trimmed
+from .numbers import looks_like_number
 from .tables import VALUE_TITLES, VECTOR_TITLES, Table, counts_up, split_table
 
 
@@ -78,11 +79,14 @@ def _find(titles: Names, what: str, count: int) -> int | None:
 
 def _from_two_columns(text: str, table: Table, what: str) -> tuple[Vector, Names]:
     """Row numbers and values under a header; or one column with decimal commas, which splits as two."""
-    numbered = table.labels is None and counts_up(table.cells[:, 0].tolist())
-    if table.header and numbered and (VALUE_TITLES - {"value"}).isdisjoint(title.lower() for title in table.header):
-        return table.numbers(columns=slice(1, 2)).ravel(), None
     pairs = list(re.finditer(r"(?m)^ *[-+−]?\d+,\d+(?:[eEdD][-+]?\d+)? *$", text))
-    if table.delimiter == "," and not table.header and len(pairs) == len(table.cells):
+    could_be_one = table.delimiter == "," and len(pairs) == len(table.cells)
+    # Over such lines, "Prices, 2024" is as likely a title as a header.
+    header = None if could_be_one and any(map(looks_like_number, table.header or ())) else table.header
+    numbered = table.labels is None and counts_up(table.cells[:, 0].tolist())
+    if header and numbered and (VALUE_TITLES - {"value"}).isdisjoint(title.lower() for title in header):
+        return table.numbers(columns=slice(1, 2)).ravel(), None
+    if could_be_one and not header:
         one_title = table.title is not None and len(table.title[1].split()) == 1 and "," not in table.title[1]
         titled = table.title is not None and table.title[1].strip().lower() in VECTOR_TITLES[what]
         # No program writes the integers 05 or -0.
@@ -98,6 +102,8 @@ def _from_two_columns(text: str, table: Table, what: str) -> tuple[Vector, Names
 
 def _advice(matrix: np.ndarray) -> str:
     rows, columns = matrix.shape
+    if columns == 1 or (rows == 1 and columns > 2):
+        return "; name the matrix first, and give a vector with --q, --lb, --ub or --x0"
     if rows == columns + 1 and counts_up(matrix[0].tolist()):
         return "; if the first row numbers the columns, remove it"
     if columns == rows + 1 and counts_up(matrix[:, 0].tolist()):

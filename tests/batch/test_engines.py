@@ -110,6 +110,7 @@ def test_a_slurm_array_gives_the_local_table(tmp_path, monkeypatch):
 def test_the_script_passes_every_option_on_word_for_word(tmp_path, capfd):
     solver = ["--method", "interior-point", "--set", "level=3", "--tol", "1e-7", "--lb", "-inf", "--time-limit", "9"]
     jobs = [f"{AWKWARD}\n#SBATCH --x.npz", "obstacle:side=3", "--out", AWKWARD, *solver]
+    Path(jobs[0]).touch()
     assert main(["sbatch", *jobs, "--shards", "9", "--workers", "2", "--threads", "3", "--at-once", "1"]) == 0
     script = capfd.readouterr().out
     assert "#SBATCH --array=1-2%1\n" in script and "#SBATCH --cpus-per-task=6\n" in script

@@ -114,6 +114,9 @@ def test_a_fault_in_the_last_job_stops_the_first_from_running(job, complaint):
         (b'\nproblem = "caf\xe9.npz"', "line 2 is not UTF-8"),
         (b"[job]\nproblem = 'obstacle'", "double brackets"),
         (b"format_version = 2", "upgrade"),
+        (b"format_version = '1'", "must be a positive integer"),
+        (b"problem = obstacle", "quotes"),
+        (b"problem = 'obstacle'\nset.level = 2", "set needs a method"),
     ],
 )
 def test_a_file_that_is_not_a_manifest_is_refused_with_the_remedy(content, complaint):

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -61,6 +62,13 @@ def test_a_line_of_the_gallery_is_an_entry_that_can_be_written(sparsevi):
 def test_problems_may_follow_the_options_of_a_batch(sparsevi):
     listed = sparsevi("batch ahn --out out murty --dry-run").out
     assert [line.split("\t")[1] for line in listed.splitlines()] == ["ahn", "murty"]
+
+
+def test_a_dry_run_shows_each_jobs_own_vector(sparsevi):
+    for name in ("a.1.mtx", "a.1-q.csv", "a.2.mtx.gz", "a.2-q.csv"):
+        Path(name).touch()
+    listed = sparsevi("batch *.mtx* --q {stem}-q.csv --out out --dry-run").out
+    assert [line.split("\t")[1] for line in listed.splitlines()] == ["a.1.mtx q=a.1-q.csv", "a.2.mtx.gz q=a.2-q.csv"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it uses a POSIX pipe")

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.io import loadmat, savemat
 
 import sparsevi as sv
-from support import data_path
+from support import ROOT, data_path
 
 M = np.array([[4.0, -1], [-2, 3]])
 
@@ -54,6 +54,30 @@ def test_a_struct_an_empty_bound_and_padded_names(tmp_path):
     fields = {"M": M, "q": sp.csc_array([[0.0], [2]]), "lb": np.zeros((0, 0)), "names": ["a", "long"]}
     problem = read(tmp_path, {"lcp": fields})
     assert (problem.q.tolist(), problem.lb.tolist(), problem.names) == ([0, 2], [0, 0], ("a", "long"))
+
+
+@pytest.mark.parametrize(("matrix", "name", "bound"), [("M", "l", "lb"), ("M", "upper", "ub"), ("P", "UB", "ub")])
+def test_a_bound_under_another_name_is_not_passed_over(tmp_path, matrix, name, bound):
+    variables = {matrix: np.eye(2), "q": [1, 2], name: [3, 4]}
+    with pytest.raises(sv.ProblemError, match=f"{name} looks like a bound"):
+        read(tmp_path, variables)
+    assert getattr(read(tmp_path, variables, **{bound: 5}), bound).tolist() == [5, 5]
+
+
+def test_constraints_beside_an_lcp_are_announced(tmp_path):
+    with pytest.warns(UserWarning, match="A beside M is ignored"):
+        read(tmp_path, {"M": M, "q": [1, 2], "A": M, "b": [1, 2]})
+
+
+def test_a_huge_bound_of_a_qp_is_infinite(tmp_path):
+    qp = read(tmp_path, {"P": np.eye(2), "q": [1, 1], "lb": [-1e20, 0], "ub": [1, 1e20]})
+    assert (qp.lb.tolist(), qp.ub.tolist()) == ([-np.inf, 0], [1, np.inf])
+
+
+def test_a_stored_qp_still_opens():
+    qp = sv.read(ROOT / "tests" / "formats" / "stored" / "qp-1.mat")
+    assert (qp.P.toarray().tolist(), qp.c.tolist(), qp.A.toarray().tolist()) == ([[2, 0], [0, 1]], [1, -1], [[1, 1]])
+    assert (qp.l.tolist(), qp.u.tolist(), qp.lb.tolist(), qp.ub.tolist()) == ([1], [2], [0, -np.inf], [np.inf, 3])
 
 
 def test_a_lone_matrix_of_any_name(tmp_path):

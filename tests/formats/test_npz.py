@@ -52,6 +52,10 @@ def test_stored_problems_still_open(name):
     assert_same(sv.read(ROOT / "tests" / "stored" / name), NAMED)
 
 
+def test_a_json_problem_of_version_1_still_opens():
+    assert_same(sv.read(ROOT / "tests" / "formats" / "stored" / "problem-1.json"), NAMED)
+
+
 @pytest.mark.parametrize("suffix", [".npz", ".json", ".csv", ".mtx"])
 def test_stored_solutions_still_open(suffix):
     start = read_start(ROOT / "tests" / "stored" / f"solution-1{suffix}", NAMED.n, NAMED.names)

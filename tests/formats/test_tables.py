@@ -227,6 +227,12 @@ def test_guessing_the_code_page_of_names_is_announced(tmp_path, text):
     assert problem.names[0] == "Köln" and problem.q.tolist() == Q
 
 
+@pytest.mark.parametrize("text", ["Prices, 2024\n1,5\n2,5\n3,5", "a 1,5e+00\nb 2,5e+00\nc 3,5e+00"])
+def test_a_decimal_comma_is_not_taken_for_a_separator(tmp_path, text):
+    with pytest.raises(sv.ProblemError, match="ambiguous"):
+        with_vector(tmp_path, text)
+
+
 def test_clean_text_is_not_split_into_cells(tmp_path, monkeypatch):
     monkeypatch.delattr(tables, "_rectangle")
     assert sv.read(save(tmp_path, "a,b,c\r\n" + CLEAN), q=Q).M.toarray().tolist() == M
