@@ -62,6 +62,8 @@ def _solve_keywords(options: Options) -> dict[str, Any]:
 
     keywords = {"method": "auto", "tol": DEFAULT_TOL, "verbose": True, **options.values}
     published = keywords.pop("published", False)
+    if options.settings and keywords["method"] == "auto":
+        raise ProblemError(f"method.{min(options.settings)} needs a method, as in method=interior-point")
     if published or options.settings:
         keywords["method"] = configure(keywords["method"], published=published, **options.settings)
     return keywords

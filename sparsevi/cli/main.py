@@ -55,10 +55,16 @@ class Parser(argparse.ArgumentParser):
         name = option.lstrip("-")
         # Dashes are left out, or any two short names would look alike.
         names = [known[2:] for known in options if known.startswith("--")]
-        related = [known for known in names if known.startswith(name) or (len(known) > 2 and name.startswith(known))]
+        words = {known: known.partition("-")[0] for known in names}
+        related = [known for known, first in words.items() if known.startswith(name) or _begins(name, first)]
         close = related or get_close_matches(name.lower(), names, n=1)
         guesses = " or ".join(f"--{known}" for known in close[:3])
         return f"unknown option {option}" + (f"; did you mean {guesses}?" if name and close else "")
+
+
+def _begins(name: str, word: str) -> bool:
+    """As "tolerance" does with "tol". A shorter word, such as q, would begin too many."""
+    return len(word) > 2 and name.startswith(word)
 
 
 def build_parser() -> Parser:
@@ -107,6 +113,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(argv: list[str]) -> int:
     if "-AMPL" in argv:
+        if argv[0] in COMMANDS and argv[1] != "-AMPL":
+            raise ProblemError(f"-AMPL takes no command, as in: sparsevi {argv[1]} -AMPL")
         return import_module(".ampl", __package__).run(argv)
     if argv[:1] == ["help"]:
         argv = [*argv[1:2], "--help"]

@@ -24,6 +24,7 @@ MISTAKES = {
     "obstacle side=3": "as in obstacle:side=3",
     "obstacle:3": "must be NAME=VALUE",
     "p.npz -o x.csv": "did you mean --out?",
+    "p.npz --timeout 3": "did you mean --time-limit?",
     "p.npz --side 3": "unknown option --side (see",
     "p.npz --out=": "output file is empty",
     "./": "is a folder",
@@ -101,6 +102,8 @@ def test_a_mistake_in_solve(sparsevi, problem, arguments):
         ("gallery obstacle:side=1e9 --out p.npz", "does not fit in memory"),
         ("batch ahn", "required: --out"),
         ("batch ahn --out out --memory-limit lots", "such as 500M"),
+        ("solve model -AMPL", "sparsevi model -AMPL"),
+        ("model -AMPL method.level=2", "needs a method"),
         ("absent -AMPL", "absent.nl"),
     ],
 )

@@ -27,7 +27,7 @@ def test_every_public_qp_is_read_with_its_bounds():
     for path in paths:
         qp, stored = sv.read(path), loadmat(path)
         assert isinstance(qp, sv.QP) and qp.n == int(reference(path.stem)["n_primal"])
-        assert (stored["P"] != qp.P).nnz == 0 and (stored["A"][: -qp.n] != qp.A).nnz == 0
+        assert (stored["P"] != qp.P).nnz == 0 and (sp.csr_array(stored["A"])[: -qp.n] != qp.A).nnz == 0
         assert np.array_equal(qp.c, stored["q"].ravel())
         for ours, theirs in ((np.r_[qp.l, qp.lb], stored["l"].ravel()), (np.r_[qp.u, qp.ub], stored["u"].ravel())):
             finite = np.abs(theirs.astype(float)) <= 9e19
