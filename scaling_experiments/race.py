@@ -37,6 +37,7 @@ FAMILIES = {
     "obstacle-2d": Family(grid(""), DEFINITE, DEFINITE[:1]),
     "shuffled": Family(grid(",contrast=10,shuffle=1", sizes=(*SIZES[:3], 360_000)), DEFINITE, DEFINITE[:2]),
     "convection": Family(grid(",convection_x=40,convection_y=20"), ["petsc:rsls-bcgs-hypre"]),
+    "reverse-convection": Family(grid(",convection_x=-40,convection_y=-20"), ["petsc:rsls-bcgs-hypre"]),
     "obstacle-3d": Family(grid("", 3), DEFINITE[:3], DEFINITE[1:3]),
     "ahn": Family(sized("ahn", SIZES), ["petsc:rsls-lu", "piqp:lcp"]),
     "singular": Family(sized("singular", SIZES[:3]), ["piqp", "clarabel"]),
@@ -98,7 +99,7 @@ def draw(results, path):
 
     others = sorted({run["entrant"] for runs in results.values() for run in runs} - {"sparsevi"})
     colours = {"sparsevi": "black"} | {entrant: f"C{k}" for k, entrant in enumerate(others)}
-    columns = min(len(results), 5)
+    columns = min(len(results), 6)
     rows = 2 * -(-len(results) // columns)
     figure, axes = plt.subplots(
         rows, columns, figsize=(2.6 * columns + 1, 2.2 * rows + 0.6), squeeze=False, layout="constrained"
@@ -114,6 +115,8 @@ def draw(results, path):
             if row:
                 panel.set_ylim(50, 2000)
             panel.tick_params(which="minor", labelleft=False, labelbottom=False)
+    for panel in axes.flat:
+        panel.set_visible(panel.has_data())
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
     figure.savefig(path, dpi=80)
 
