@@ -20,7 +20,7 @@ def matrix_from_text(text: str) -> tuple[np.ndarray, Names]:
     if table.header and not table.labels and columns == rows + 1 and counts_up(matrix[:, 0].tolist()):
         return matrix[:, 1:], None
     if rows != columns:
-        advice = _advice(matrix) or (table.set_aside() if rows == columns - 1 else "")
+        advice = (table.set_aside() if rows == columns - 1 else "") + _advice(matrix)
         raise ProblemError(f"M must be a square matrix, and has {rows} rows and {columns} columns{advice}")
     header = table.header if table.delimiter != SPACES or table.labels else None  # words of a title are not names
     names = table.labels or header

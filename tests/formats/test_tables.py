@@ -185,6 +185,7 @@ def test_doubtful_vectors_are_refused(tmp_path, text, complaint):
         (",a,b,c\na,1,2,3\nb,4,5,6\n", "square"),
         (",c,a,B\na,0,4.5,-1\nb,-1.25,-2,4\nc,3,0,-1\n", "'a' is row 1 but column 2, and no column is 'b'"),
         ("0,1,2\n" + CLEAN, "first row numbers the columns"),
+        (",a,b,c\na,n/a,1,0\nb,1,2.25,0.5\nc,0,0.5,3\n", "line 2, .* was taken as a heading"),
     ],
 )
 def test_doubtful_matrices_are_refused(tmp_path, text, complaint):
