@@ -92,6 +92,7 @@ class Result:
         return plot_history(self, path)
 
     def __repr__(self) -> str:
+        seconds = self.timings.total
         lines = [
             f"status      {self.status}",
             f"residual    {self.residual:.2e}",
@@ -99,6 +100,6 @@ class Result:
             f"method      {self.method}",
             f"backend     {self.backend}",
             f"iterations  {self.iterations}",
-            f"seconds     {self.timings.total:.3g}",
+            f"seconds     {seconds:{'.3g' if seconds < 100 else '.0f'}}",
         ]
         return "\n".join(lines if self.success else [*lines, f"message     {self.message}"])

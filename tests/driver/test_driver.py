@@ -72,6 +72,13 @@ def test_timings_are_parts_of_the_total():
     assert (result.method, result.backend) == ("interior-point", "superlu")
 
 
+@pytest.mark.parametrize(("seconds", "shown"), [(0.01234, "0.0123"), (20.46, "20.5"), (1038.2, "1038")])
+def test_seconds_are_shown_without_an_exponent(seconds, shown):
+    result = sv.solve(WATSON)
+    result.timings.total = seconds
+    assert repr(result).splitlines()[-1].split() == ["seconds", shown]
+
+
 @pytest.mark.parametrize("limit", [0, None])
 def test_the_method_of_a_result_is_never_blank(limit):
     assert sv.solve(WATSON, max_iter=limit).method in sv.methods.NAMES
