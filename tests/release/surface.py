@@ -4,11 +4,15 @@ import argparse
 import dataclasses
 import inspect
 import json
+from pathlib import Path
 
 import sparsevi as sv
 import sparsevi_backends
 from sparsevi.cli.main import build_parser
 
+STORED = Path(__file__).resolve().parents[1] / "stored"
+# The commit of each release, and the folder with its surface and with files that it wrote.
+RELEASES = {"97acb8a": STORED / "release-1", "5f598b5": STORED / "release-2"}
 PACKAGES = (sv, sv.methods, sv.gallery, sv.batch, sparsevi_backends)
 # These are only returned to the user, so their constructors are private.
 RETURNED = ("Result", "Report", "Sensitivity", "Entry")

@@ -1,4 +1,4 @@
-"""What release 97acb8a wrote opens whole: problems, a solution, pickles, a manifest and a half-finished batch."""
+"""What each release wrote opens whole: problems, a solution, pickles, a manifest and a half-finished batch."""
 
 import pickle
 import shutil
@@ -8,17 +8,20 @@ import numpy as np
 import pytest
 
 import sparsevi as sv
+from release.surface import RELEASES
 from sparsevi.cli import main
-from support import ROOT, assert_solves
+from support import assert_solves, required_module
 
 M, Q = [[2.0, 1.0, 0.0], [-1.0, 2.0, 1.0], [0.0, -1.0, 2.0]], [-1.0, 3.0, -4.0]
 LB, UB, NAMES = [0.0, 0.0, -np.inf], [np.inf, 1.0, 1.5], ("corn", "rye", "oats")
 
 
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "tests/stored/release-1", tmp_path, dirs_exist_ok=True)
+@pytest.fixture(autouse=True, params=RELEASES)
+def release(request, tmp_path, monkeypatch):
+    """Work in a copy of that release's files."""
+    shutil.copytree(RELEASES[request.param], tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    return request.param
 
 
 def unpickled(name):
@@ -33,12 +36,27 @@ def test_a_problem_opens_whole(load):
     assert_solves(problem, sv.solve(problem))
 
 
-def test_every_kind_of_pickled_problem_is_solved():
+def test_every_kind_of_pickled_problem_is_solved(release):
     problems = unpickled("problems.pickle")
-    assert len(problems) == 8
+    assert len(problems) == {"97acb8a": 8, "5f598b5": 12}[release]
     for name, problem in problems.items():
         result = sv.solve(problem)
         assert result.success and sv.check(problem, result).residual <= 1e-8 and repr(problem), name
+
+
+@pytest.mark.parametrize("release", ["5f598b5"], indirect=True)
+def test_a_stored_qp_opens_whole():
+    qp = sv.read("qp.mat")
+    assert qp.P.diagonal().tolist() == [-2, -1, -3] and qp.c.tolist() == Q and qp.A.toarray().tolist() == [[1, 1, 1]]
+    assert (qp.l[0], qp.u[0], qp.lb.tolist(), qp.constant, qp.maximize) == (1, 2, [0, 0, 0], 2.5, True)
+
+
+@pytest.mark.parametrize("release", ["5f598b5"], indirect=True)
+def test_a_stored_contact_problem_opens_whole():
+    required_module("h5py")
+    contact = sv.read("contact.hdf5")
+    assert contact.W.diagonal().tolist() == [2, 1, 3] and contact.q.tolist() == Q
+    assert (contact.mu.tolist(), contact.dim) == ([0.3], 3)
 
 
 def test_a_solution_file_is_a_start_that_needs_no_step():

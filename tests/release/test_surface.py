@@ -1,4 +1,4 @@
-"""A program written against release 97acb8a keeps working: its names, arguments, flags and exit codes."""
+"""A program written against a release keeps working: its names, arguments, flags and exit codes."""
 
 import json
 
@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 import sparsevi as sv
-from release.surface import surface
+from release.surface import RELEASES, surface
 from sparsevi.cli import main
-from support import ROOT
 
-RELEASED = json.loads((ROOT / "tests/stored/release-1/surface.json").read_text())
 BACKENDS = ("cholmod", "pardiso", "superlu", "ldl", "dense", "multigrid", "mumps")
 
 
@@ -19,13 +17,18 @@ def today():
     return json.loads(json.dumps(surface()))
 
 
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return json.loads((RELEASES[request.param] / "surface.json").read_text())
+
+
 def positional(parameters):
     return [name for name, kind, _ in parameters if kind.startswith("POSITIONAL")]
 
 
-def test_every_released_call_still_binds_with_the_same_defaults(today):
-    assert len(RELEASED["names"]) > 100
-    for name, then in RELEASED["names"].items():
+def test_every_released_call_still_binds_with_the_same_defaults(released, today):
+    assert len(released["names"]) > 100
+    for name, then in released["names"].items():
         now = today["names"][name]
         if then is None:
             continue
@@ -36,14 +39,14 @@ def test_every_released_call_still_binds_with_the_same_defaults(today):
 
 
 @pytest.mark.parametrize("part", ["flags", "gallery"])
-def test_released_flags_and_gallery_parameters_remain(today, part):
-    assert RELEASED[part]
-    for name, then in RELEASED[part].items():
+def test_released_flags_and_gallery_parameters_remain(released, today, part):
+    assert released[part]
+    for name, then in released[part].items():
         assert then.items() <= today[part][name].items(), name
 
 
-def test_released_methods_and_backends_keep_their_names(capsys):
-    assert set(RELEASED["methods"]) <= set(sv.methods.NAMES)
+def test_released_methods_and_backends_keep_their_names(released, capsys):
+    assert set(released["methods"]) <= set(sv.methods.NAMES)
     assert main(["backends"]) == 0
     assert set(BACKENDS) <= {line.split()[0] for line in capsys.readouterr().out.splitlines() if line.strip()}
 
