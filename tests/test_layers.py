@@ -15,6 +15,7 @@ LAYERS = {
         kernels
         problems
         systems
+        accuracy
         diagnosis
         methods
         solving

@@ -71,6 +71,6 @@ def _is_solved_by(task: Task, solution: Path) -> bool:
 
     try:
         problem: Any = task.input.load()[0]
-        return bool(check(problem, read_start(solution, problem.n, problem.names)).residual <= task.settings.tol)
+        return check(problem, read_start(solution, problem.n, problem.names), tol=task.settings.tol).success
     except Exception:  # the job then runs, and its record says what is wrong
         return False

@@ -95,7 +95,7 @@ def _solve(square: SquareModel, keywords: dict[str, Any]) -> Result:
     violation = square.worst_violation(result.x)
     if square.meets(result.x, tol, rtol) or violation.is_constant:
         return result
-    if result.success and violation.is_dropped and violation.size <= LARGEST_AMPLIFICATION * result.residual:
+    if result.success and violation.is_dropped and tol < violation.size <= LARGEST_AMPLIFICATION * result.residual:
         closer = solve_within_limits(relaxed, result, tol=0.1 * tol * result.residual / violation.size, rtol=0.0)
         if square.meets(closer.x, tol, rtol):
             return closer
@@ -113,7 +113,7 @@ def _verdict(square: SquareModel, result: Result, tol: float, rtol: float) -> tu
     elif is_constant and residual > _NEARLY_SOLVED * tol:
         status = "infeasible"
     elif status in ("solved", "inaccurate"):
-        status = "inaccurate" if residual <= _NEARLY_SOLVED * tol else "stalled"
+        status = "inaccurate" if square.meets(result.x, _NEARLY_SOLVED * tol, 0.0) else "stalled"
     test = f" to rtol {rtol:g}" if status == "solved" and residual > tol else ""
     effort = f"{result.iterations} iterations of {result.method}"
     message = [f"sparsevi {__version__} {status}{test}, residual {residual:.2e} after {effort}"]

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .options import add_problem_options, add_tolerance, load_inputs
+from .options import add_problem_options, add_tolerances, load_inputs
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -14,7 +14,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     add_problem_options(parser)
     parser.add_argument("--jacobian", action="store_true", help="compare the Jacobian with finite differences")
-    add_tolerance(parser)
+    add_tolerances(parser)
     parser.set_defaults(run=run)
 
 
@@ -22,6 +22,6 @@ def run(args: argparse.Namespace) -> int:
     from ..diagnosis.check import check
 
     problem, x = load_inputs(args)
-    report = check(problem, x, jacobian=args.jacobian)
+    report = check(problem, x, jacobian=args.jacobian, tol=args.tol, rtol=args.rtol)
     print(report)
-    return 0 if (x is None or report.residual <= args.tol) and not report.jacobian_errors else 1
+    return 0 if (x is None or report.success) and not report.jacobian_errors else 1

@@ -102,16 +102,16 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_limits(group: Any) -> None:
-    add_tolerance(group)
-    meaning = "also accept errors in F of up to this share of their largest at the point nearest to 0 (default: 0)"
-    group.add_argument("--rtol", type=_share, default=0.0, metavar="R", help=meaning)
+    add_tolerances(group)
     group.add_argument("--max-iter", type=_count, metavar="N", help="limit on iterations")
     group.add_argument("--time-limit", type=_seconds, metavar="S", help="limit on the seconds of a solve")
 
 
-def add_tolerance(group: Any) -> None:
+def add_tolerances(group: Any) -> None:
     meaning = f"largest residual accepted (default: {DEFAULT_TOL:g})"
     group.add_argument("--tol", type=_positive_number, default=DEFAULT_TOL, metavar="T", help=meaning)
+    meaning = "also accept a point if each row's error is within this share of that row's size (default: 0)"
+    group.add_argument("--rtol", type=_share, default=0.0, metavar="R", help=meaning)
 
 
 def chosen_method(args: argparse.Namespace) -> Any:

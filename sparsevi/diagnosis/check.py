@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..accuracy.criterion import checked_tolerances, judge_given_point
 from ..aliases import Vector
 from ..problems.base import Problem
 from ..problems.formulation import Formulation
@@ -14,18 +15,18 @@ from .causes import causes
 from .derivatives import Mismatch, mismatches
 from .multipliers import with_fitted_multipliers
 from .point import Point, Row
-from .precision import reachable_tol, rounding_in_worst_row
+from .precision import rounding_in_worst_row
+from .tolerances import advice_at_rounding
 
 ROWS_SHOWN = 10
 MISMATCHES_SHOWN = 5
-# The default tol. Rounding below it troubles nobody.
-NOTABLE_RESIDUAL = 1e-8
 
 
 @dataclass(frozen=True, repr=False)
 class Report:
     """What ``check`` found. It prints as a table.
 
+    success: whether ``solve`` would call the point solved.
     worst: up to ten rows, worst first, each with ``index``, ``name``, ``residual``, ``x``, ``F``, ``lb`` and ``ub``.
     notes: sentences on what looks wrong with the problem or the point.
     jacobian_errors: entries that differences contradict, each with ``row``, ``column``, ``given`` and
@@ -36,6 +37,7 @@ class Report:
     worst: tuple[Row, ...]
     notes: tuple[str, ...]
     jacobian_errors: tuple[Mismatch, ...] | None
+    success: bool = False
 
     def __repr__(self) -> str:
         lines = [f"residual  {self.residual:.2e}"]
@@ -56,12 +58,21 @@ class Report:
 _COLUMNS = ("x", "F", "lb", "ub")
 
 
-def check(problem: Problem, x: ArrayLike | Result | None = None, *, jacobian: bool = False) -> Report:
+def check(
+    problem: Problem,
+    x: ArrayLike | Result | None = None,
+    *,
+    jacobian: bool = False,
+    tol: float = 1e-8,
+    rtol: float = 0.0,
+) -> Report:
     """Report the residual and the worst rows at x, or else at the default start.
 
     x: an array, or a result, which brings its multipliers. For an array they are fitted.
     jacobian: also compare the Jacobian with finite differences that stay inside the bounds.
+    tol, rtol: as for ``solve``.
     """
+    tol, rtol = checked_tolerances(tol, rtol)
     with np.errstate(all="ignore"):
         formulation = formulate_at(problem, x, "x")
         start = as_point(formulation, x, "x")
@@ -71,16 +82,24 @@ def check(problem: Problem, x: ArrayLike | Result | None = None, *, jacobian: bo
             z[: formulation.n] = start[: formulation.n]
         point = Point(formulation, z, z if formulation.judged.affine else inside)
         outside = np.maximum(point.lb - point.z, point.z - point.ub)
+        verdict = judge_given_point(formulation, inside, tol, rtol)
+        # Another solver's answer may be a little outside the set, which the residual then includes.
+        success = verdict.passed and (point.residual <= tol or np.array_equal(z, inside))
+        worst = point.worst(ROWS_SHOWN)
         if outside.max() > 0:
             where = "" if point.form.affine else "; F was taken at the nearest point inside"
             notes.append(f"x is outside the bounds for {point.listed(outside)}{where}.")
-        elif point.residual > NOTABLE_RESIDUAL and (noise := rounding_in_worst_row(point)):
-            tol = reachable_tol(point.residual)
-            notes.append(f"Rounding in the data moves F by about {noise:.0e}, so use tol={tol:g}, which can be met.")
-        if point.residual > NOTABLE_RESIDUAL:
+        elif not success and point.residual > tol and (noise := rounding_in_worst_row(point)):
+            advice = advice_at_rounding(formulation, point.z, point.F, point.residual)
+            notes.append(f"Rounding in the data moves F by about {noise:.0e}. {advice}")
+        if not verdict.passed and verdict.rows is not None:
+            worst = point.worst(ROWS_SHOWN, by=verdict.rows)
+            missed = point.listed(verdict.rows * (verdict.rows > 1.0))
+            notes.append(f"This is no solution: {verdict.test} is missed for {missed}, each measured by its own size.")
+        if not success:
             notes += causes(point)
         errors = mismatches(point, MISMATCHES_SHOWN) if jacobian and not point.undefined.any() else None
-    return Report(point.residual, point.worst(ROWS_SHOWN), tuple(notes), errors)
+    return Report(point.residual, worst, tuple(notes), errors, success)
 
 
 def _complete(problem: Formulation, start: Vector | None, fit: bool) -> tuple[Vector, list[str]]:

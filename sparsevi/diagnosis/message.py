@@ -4,8 +4,8 @@ from itertools import islice
 
 import numpy as np
 
+from ..accuracy.criterion import USUAL_TOL, Criterion, Verdict
 from ..aliases import Vector
-from ..problems.formulation import Formulation
 from ..problems.kkt import KKTMap
 from ..problems.maps import AffineMap, FunctionMap
 from ..problems.rounding import EPSILON
@@ -15,78 +15,79 @@ from .derivatives import mismatches
 from .ending import MEMORY_ADVICE, Ending
 from .noise import noisiest_row
 from .point import Point, Row
-from .precision import reachable_tol, rounding_in_worst_row
+from .precision import rounding_in_worst_row
+from .tolerances import advice_at_rounding
 
 ROWS_SHOWN = 3
 CAUSES_SHOWN = 2
-# Above this a residual is no approximate answer, and a looser tol is no advice.
+# Above this a residual is no approximate answer.
 NEARLY_SOLVED = 1e-4
 
 # A tol above this share of x passes points that are visibly wrong.
 COARSE = 1e-3
-# The least rtol that is suggested, as the default tol is for data of size 1.
-USUAL_RTOL = 1e-8
 
 _CHECK_THE_MODEL = "Check the signs, right-hand sides and bounds of those rows."
 
 
-def describe_success(problem: Formulation, z: Vector, residual: float, tol: float, rtol: float) -> str:
-    """Which test was met. ``rtol`` is 0 unless it was that one alone."""
-    if rtol:
-        return f"solved to rtol = {rtol:g}, with a residual of {residual:.2e}"
-    message, size = f"solved to a residual of {residual:.2e}", problem.largest(z[: problem.n])
-    if size > 0.0 and tol > COARSE * size and residual > COARSE**2 * size:
+def describe_success(criterion: Criterion, z: Vector, residual: float, verdict: Verdict) -> str:
+    """Which test was met."""
+    problem, tol = criterion.problem, criterion.tol
+    if verdict.test == "rtol":
+        return f"solved to rtol = {criterion.rtol:g}, with a residual of {residual:.2e}"
+    message = f"solved to a residual of {residual:.2e}"
+    if tol > USUAL_TOL and 0.0 < COARSE * (size := problem.largest(z[: problem.n])) < tol:
         remedy = "a smaller tol" if problem.projected else "rtol, or a smaller tol"
         message += f". But tol = {tol:g} is not small beside x, at most {size:.1e}, so x may be far off: use {remedy}."
     return message
 
 
-def explain(problem: Formulation, z: Vector, tol: float, remedy: str, ending: Ending) -> tuple[Ending, str]:
-    """The final ending and its one-line message, for the best point z, whose residual is above tol.
+def explain(criterion: Criterion, z: Vector, verdict: Verdict, remedy: str, ending: Ending) -> tuple[Ending, str]:
+    """The final ending and its one-line message, for the best point z, which has not passed.
 
     ``remedy`` is what the method itself suggests trying, if anything.
     """
     if ending.status == Status.MEMORY_LIMIT:  # examining the point would need more
         return ending, f"{ending.reason}. {MEMORY_ADVICE}"
-    point = Point(problem, z)
+    point, tol = Point(criterion.problem, z), criterion.tol
+    worst = _worst(point, verdict, tol)
     if ending.status == Status.INFEASIBLE:
-        return ending, _infeasible(point, tol, ending)
-    if point.residual <= tol:  # the run measured more at this very point
+        return ending, _sentences(_infeasible(point, ending), worst)
+    if point.residual <= tol and not verdict.test:  # the run measured more at this very point
         return ending, f"{ending.reason}; F gave different values at the same x. Make it repeatable, or loosen tol."
     # A user who stopped the run, or whose time is up, does not want more calls of a slow F.
     hurried = ending.status == Status.STOPPED or (ending.status == Status.TIME_LIMIT and not point.form.affine)
-    opening = f"{ending.reason}; the best residual is {point.residual:.2e}, above tol = {tol:g}."
-    if not hurried and (noise := rounding_in_worst_row(point)):
-        ending = Ending(Status.INACCURATE, ending.reason)
+    if not hurried and point.residual > tol and (noise := rounding_in_worst_row(point)):
         opening = (
             f"{_source_of_rounding(point)} puts the requested accuracy out of reach: it moves F by about {noise:.0e}, "
             f"and the best residual is {point.residual:.2e}."
         )
-        advice = f"Use tol={reachable_tol(point.residual):g}, which can be met, {_other_remedy(point)}."
-        return ending, _sentences(opening, _worst(point, tol), advice)
+        advice = advice_at_rounding(point.problem, point.z, point.F, point.residual)
+        return Ending(Status.INACCURATE, ending.reason), _sentences(opening, worst, advice)
     found = list(islice(causes(point), CAUSES_SHOWN))
     if not hurried and not point.undefined.any() and (fault := _fault_in_function(point)):
         found.insert(0, fault)
     if ending.conclusive:
         advice = _CHECK_THE_MODEL
+    elif point.undefined.any():
+        advice = ""
     else:
-        advice = "" if point.undefined.any() else _advice(point, remedy, ending.status, bool(found))
-    return ending, _sentences(opening, *found, _worst(point, tol), advice)
+        is_near = point.residual <= NEARLY_SOLVED and not verdict.test
+        advice = _advice(point, remedy, ending.status, is_near, bool(found))
+    return ending, _sentences(
+        f"{ending.reason}; {shortfall(criterion, point.residual, verdict)}.", *found, worst, advice
+    )
+
+
+def shortfall(criterion: Criterion, residual: float, verdict: Verdict) -> str:
+    """Which part of the test the best point fails, as a clause."""
+    if not verdict.test:
+        return f"the best residual is {residual:.2e}, above tol = {criterion.tol:g}"
+    asked = f"{verdict.test} = {getattr(criterion, verdict.test):g}"
+    return f"the residual is {residual:.2e}, but some rows miss {asked} when each is measured by its own size"
 
 
 def _source_of_rounding(point: Point) -> str:
     return "rounding in F's single precision (float32)" if point.form.map.epsilon > EPSILON else "rounding in the data"
-
-
-def _other_remedy(point: Point) -> str:
-    if point.form.map.epsilon > EPSILON:
-        return "or compute F in double precision"
-    if box := None if point.problem.projected else point.problem.box:
-        origin = point.problem.point(None)
-        if point.residual < NEARLY_SOLVED * (force := box.force_residual(origin, box.F(origin))) < np.inf:
-            rtol = max(USUAL_RTOL, reachable_tol(point.residual / force))
-            return f"or better rtol={rtol:g} (which is relative to F, and so suits any units)"
-    return "or units that make F smaller"
 
 
 def _fault_in_function(point: Point) -> str:
@@ -113,9 +114,9 @@ def _sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def _worst(point: Point, tol: float) -> str:
-    rows = point.worst(ROWS_SHOWN, tol)
-    count = np.count_nonzero(point.residuals > tol)
+def _worst(point: Point, verdict: Verdict, tol: float) -> str:
+    errors, allowed = (point.residuals, tol) if verdict.rows is None else (verdict.rows, 1.0)
+    rows, count = point.worst(ROWS_SHOWN, allowed, errors), np.count_nonzero(errors > allowed)
     heading = f"Worst of {count} rows" if count > len(rows) else "Worst rows" if count > 1 else "Worst row"
     return f"{heading}: {', '.join(_described(row, point.problem.n) for row in rows)}." if rows else ""
 
@@ -125,7 +126,7 @@ def _described(row: Row, n: int) -> str:
     return f"{row.name} (residual {row.residual:.2e}, {values})"
 
 
-def _infeasible(point: Point, tol: float, ending: Ending) -> str:
+def _infeasible(point: Point, ending: Ending) -> str:
     assert ending.certificate is not None
     problem, weights = point.problem, np.abs(ending.certificate)
     if problem.minimises and weights[: problem.n].any():
@@ -133,17 +134,17 @@ def _infeasible(point: Point, tol: float, ending: Ending) -> str:
     else:
         advice = _CHECK_THE_MODEL
     opening = f"there is no solution: {ending.reason}."
-    return _sentences(opening, f"The certificate rests on {point.listed(weights, 5)}.", advice, _worst(point, tol))
+    return _sentences(opening, f"The certificate rests on {point.listed(weights, 5)}.", advice)
 
 
-def _advice(point: Point, remedy: str, status: Status, explained: bool) -> str:
+def _advice(point: Point, remedy: str, status: Status, is_near: bool, explained: bool) -> str:
     if status == Status.STOPPED:
         return "Pass this result as x0 to go on."
     cause, remedies = "", []
     if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
         limit = "max_iter" if status == Status.ITERATION_LIMIT else "time_limit"
         remedies.append(f"a larger {limit}, with this result as x0")
-    elif point.residual > NEARLY_SOLVED:
+    elif not is_near:
         remedies.append("another x0")
         if not point.form.affine:
             cause = "The run may be held at a local minimum of the residual, or F may jump or have no solution."
@@ -153,6 +154,6 @@ def _advice(point: Point, remedy: str, status: Status, explained: bool) -> str:
         cause = "The problem is probably degenerate or ill-conditioned near its solution."
     if remedy:
         remedies.append(remedy)
-    if point.residual <= NEARLY_SOLVED:
-        remedies.append(f"tol={reachable_tol(point.residual):g}, which this point meets")
+    if not remedies:
+        remedies.append("another x0")
     return _sentences("" if explained else cause, f"Try {', or '.join(remedies)}.")

@@ -23,7 +23,7 @@ def noisiest_row(point: Point, differenced: bool) -> tuple[int, float] | None:
         return None
     inwards = np.where(point.ub - z >= z - point.lb, 1.0, -1.0) * random.uniform(0.5, 1.0, z.size)
     direction, places = inwards * np.maximum(1.0, np.abs(z)), random.uniform(0.0, 1.0, SAMPLES)
-    values = np.array([form.F(point.nearest(z + (OFFSET + LENGTH * place) * direction)) for place in places])
+    values = np.array([form.F(point.form.nearest(z + (OFFSET + LENGTH * place) * direction)) for place in places])
     finite = np.isfinite(values).all(axis=0)
     changes = np.where(finite, values - values[0], 0.0)
     basis, _ = np.linalg.qr(np.vander(places, DEGREE + 1))

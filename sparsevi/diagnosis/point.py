@@ -40,15 +40,12 @@ class Point:
             self.lb, self.ub = np.broadcast_to(-np.inf, form.n), np.broadcast_to(np.inf, form.n)
             self.residual = max(self.residual, form.residual(self.z, self.F))
 
-    def nearest(self, z: Vector) -> Vector:
-        """The nearest point at which F may be called."""
-        return self.form.clip(z) if isinstance(self.form, BoxProblem) else self.form.project(z)
-
-    def worst(self, count: int, above: float = 0.0) -> tuple[Row, ...]:
+    def worst(self, count: int, above: float = 0.0, by: Vector | None = None) -> tuple[Row, ...]:
+        """The rows with the largest residuals, or with the largest values of ``by``."""
         columns = (self.residuals, self.z, self.F, self.lb, self.ub)
         return tuple(
             Row(int(i), self.problem.name(i), *(float(column[i]) for column in columns))
-            for i in largest(self.residuals, count, above)
+            for i in largest(self.residuals if by is None else by, count, above)
         )
 
     def listed(self, weights: Vector | Mask, count: int = 3) -> str:

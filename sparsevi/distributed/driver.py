@@ -12,10 +12,10 @@ import numpy as np
 
 from sparsevi_backends.threads import limit_blas
 
+from ..accuracy.criterion import Criterion
 from ..aliases import Vector
 from ..errors import ProblemError
-from ..methods.core.accuracy import Accuracy
-from ..methods.core.method import Ending
+from ..methods.core.method import Ending, Steps
 from ..methods.core.run import OutOfTime, Run, Workspace
 from ..result import Iteration, Result
 from ..solving.controls import Controls, linear_algebra
@@ -44,11 +44,15 @@ class DistributedDriver(Driver):
     _run: DistributedRun
     _memory_errors = ()  # one rank alone cannot make it a status
 
+    def _steps(self, start: Vector | None) -> Steps:
+        return self._controls.method._steps(self._run, start)
+
     def _verdict(self, ending: Ending) -> tuple[Ending, str]:
         run = self._run
-        if run.accepted:
+        assert run.criterion
+        if run.solved:
             return super()._verdict(ending)
-        return explain_on_ranks(run.problem, run.best, run.asked_tol, self._controls.method._remedy, ending)
+        return explain_on_ranks(run.criterion, run.best, run.verdict, self._controls.method._remedy, ending)
 
 
 def agreed_controls(ranks: Ranks, backend: Any, threads: Any, **options: Any) -> tuple[Controls, LinearAlgebra]:
@@ -80,8 +84,8 @@ def drive(
     workspace = Workspace(algebra)
     quiet = progress_for("nobody") if problem.ranks.rank else nullcontext()
     with np.errstate(all="ignore"), limit_blas(algebra.threads), quiet:
-        accuracy = Accuracy(problem, controls.tol, controls.rtol)
-        run = DistributedRun(problem, workspace, controls.tol, began + controls.time_limit, False, accuracy)
+        criterion = Criterion(problem, controls.tol, controls.rtol)
+        run = DistributedRun(problem, workspace, controls.tol, began + controls.time_limit, False, criterion)
         algebra.seconds.setup = perf_counter() - began
         try:
             return DistributedDriver(run, controls, began).drive(start)

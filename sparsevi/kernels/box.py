@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsevi_backends.jit import kernel
 
-from ..aliases import Indices, Vector
+from ..aliases import Vector
 
 
 @kernel
@@ -48,20 +48,13 @@ def force_residual(x: Vector, F: Vector, lb: Vector, ub: Vector) -> float:
 
 
 @kernel
-def tiny_rows_move(
-    indptr: Indices, entries: Vector, tiny: float, x: Vector, F: Vector, lb: Vector, ub: Vector
-) -> float:
-    """How far a row of a CSR matrix whose entries are all below ``tiny`` would move x, if it were solved by itself."""
-    worst = 0.0
+def excess(x: Vector, F: Vector, lb: Vector, ub: Vector, force: Vector, distance: Vector) -> Vector:
+    """The residual of each row, with F in multiples of ``force`` and x in multiples of ``distance``."""
+    out = np.empty(x.size)
     for i in range(x.size):
-        slope = 0.0
-        for p in range(indptr[i], indptr[i + 1]):
-            slope = max(slope, abs(entries[p]))
-            if slope >= tiny:
-                break
-        if 0.0 < slope < tiny:
-            worst = max(worst, abs(min(max(F[i] / slope, x[i] - ub[i]), x[i] - lb[i])))
-    return worst
+        room = x[i] - lb[i] if F[i] > 0.0 else ub[i] - x[i]
+        out[i] = min(abs(F[i]) / force[i], abs(room) / distance[i])
+    return out
 
 
 @kernel

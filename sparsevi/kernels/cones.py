@@ -22,6 +22,8 @@ from ..aliases import Indices, Vector
 HEAD_HEAD, HEAD_RADIAL, RADIAL_HEAD, RADIAL_RADIAL, ACROSS = range(5)
 SPLITTER = 2.0**27 + 1.0  # Dekker's: it cuts a double into halves whose products are exact
 TINY = 1e-300  # keeps 0/0 out of the slopes at a kink
+# F may be any multiple of its allowance. It is cut to this one, so that a step along it and its square stay finite.
+FARTHEST = 1e100
 
 
 @kernel
@@ -101,6 +103,30 @@ def violations(x: Vector, F: Vector, starts: Indices, slopes: Vector) -> Vector:
                 out[first] -= mu * removed
                 for k in range(first + 1, end):
                     out[k] += removed * (z[k] / s)
+    return out
+
+
+@kernel
+def coulomb_errors(r: Vector, u: Vector, mu: Vector, force: Vector, distance: Vector) -> Vector:
+    """Alart and Curnier's residual, with u in multiples of ``force`` and r in multiples of ``distance``.
+
+    The tangents of a contact share the larger of their units.
+    """
+    dim, out = r.size // mu.size, np.empty(r.size)
+    for i in range(mu.size):
+        first, end = dim * i, dim * (i + 1)
+        out[first] = min(u[first] / force[first], r[first] / distance[first])
+        speed, unit = max(force[first + 1], force[end - 1]), max(distance[first + 1], distance[end - 1])
+        for k in range(first + 1, end):
+            out[k] = r[k] - unit * min(max(u[k] / speed, -FARTHEST), FARTHEST)
+        length, radius = _length(out, first + 1, end), mu[i] * max(r[first], 0.0)
+        friction = _length(r, first + 1, end)
+        # A large μ magnifies an error in r_N. So where it is the smaller change, r_N is moved to the edge of the cone.
+        to_edge = abs(r[first] - friction / mu[i]) / distance[first]
+        if mu[i] > 1.0 and length > friction and to_edge < abs(min(radius, length) - friction) / unit:
+            radius, out[first] = friction, math.copysign(max(abs(out[first]), to_edge), out[first])
+        for k in range(first + 1, end):
+            out[k] = u[k] / speed if length <= radius else (r[k] - radius * (out[k] / length)) / unit
     return out
 
 

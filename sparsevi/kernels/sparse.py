@@ -18,6 +18,18 @@ def affine(indptr: Indices, indices: Indices, data: Vector, x: Vector, q: Vector
 
 
 @kernel
+def absolute_product(indptr: Indices, indices: Indices, data: Vector, x: Vector) -> Vector:
+    """|M||x|."""
+    out = np.empty(indptr.size - 1)
+    for i in range(out.size):
+        total = 0.0
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+            total += abs(data[k] * x[np.uintp(indices[k])])
+        out[i] = total
+    return out
+
+
+@kernel
 def symmetric_pattern(
     indptr: Indices, indices: Indices, t_indptr: Indices, t_indices: Indices
 ) -> tuple[Indices, Indices]:

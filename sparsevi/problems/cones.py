@@ -10,7 +10,7 @@ from ..errors import ProblemError
 from ..kernels import cones as kernels
 from .forms import ProjectedProblem
 from .maps import Map
-from .validation import INT32_LIMIT, as_filled, as_vector, length_of
+from .validation import INT32_LIMIT, as_filled, as_vector, length_of, real_array
 
 
 class SecondOrderCones:
@@ -49,12 +49,13 @@ class SecondOrderCones:
         return f"SecondOrderCones(n={self.n}, blocks={self.sizes.size})"
 
 
-def as_slopes(value: ArrayLike, name: str, count: int, what: str) -> Vector:
+def as_slopes(value: ArrayLike, name: str, count: int, what: str, may_be_infinite: bool = False) -> Vector:
     if (length := length_of(value)) not in (None, count):
         raise ProblemError(
             f"{name} has length {length}, but there are {count} {what}; give one number, or one for each"
         )
-    slopes = as_filled(value, name, count)
+    slopes = np.full(count, real_array(value, name).ravel())
+    as_filled(np.where(may_be_infinite & (slopes == np.inf), 0.0, slopes), name, count)
     if slopes.min() < 0:
         i = int(np.argmax(slopes < 0))
         raise ProblemError(f"{name if length is None else f'{name}[{i}]'} is {slopes[i]}; it must not be negative")
@@ -70,6 +71,16 @@ class ConeProblem(ProjectedProblem):
 
     def violations(self, x: Vector, F: Vector) -> Vector:
         return kernels.violations(x, F, self.starts, self.slopes)
+
+    def excess(self, x: Vector, F: Vector, force: Vector, distance: Vector) -> Vector:
+        """Each cone has units of its own, which are the largest of its rows'."""
+        force, distance = (
+            np.repeat(np.maximum.reduceat(units, self.starts[:-1]), np.diff(self.starts)) for units in (force, distance)
+        )
+        return np.abs(self.violations(x, distance * np.clip(F / force, -kernels.FARTHEST, kernels.FARTHEST))) / distance
+
+    def extent(self, x: Vector, F: Vector) -> Vector:
+        return np.full(self.n, np.inf)
 
     def residual(self, x: Vector, F: Vector | None = None) -> float:
         if not np.isfinite(x).all():

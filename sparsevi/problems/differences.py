@@ -42,6 +42,7 @@ class Differences:
         self.function, self.lb, self.ub, self.sparsity = function, lb, ub, sparsity
         self._central = central
         self.epsilon = EPSILON  # the relative rounding in the function's values
+        self.units: Vector | float = 1.0  # steps are relative to these sizes, where x is smaller
         self._colouring: _Colouring | None = None
         self._generator = np.random.default_rng(0)
         # Noise and kinks also fail the test, so each probe that finds nothing makes the next one wait longer.
@@ -139,7 +140,7 @@ class Differences:
 
     def moved(self, x: Vector, step: float | Vector) -> Vector:
         """x after a relative step in every unknown: upwards if there is room, or else to the roomier side."""
-        length = step * np.maximum(np.abs(x), np.minimum(self.ub - self.lb, 1.0))
+        length = step * np.maximum(np.abs(x), np.minimum(self.ub - self.lb, self.units))
         above = self.ub - x
         return np.clip(np.where((above > length) | (above >= x - self.lb), x + length, x - length), self.lb, self.ub)
 

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..aliases import Vector
 from ..kernels import box as kernels
+from ..kernels.cones import FARTHEST
 from .maps import AffineMap, Map
 from .operators import Matrix, Operator
 
@@ -25,6 +27,12 @@ class _Remembered:
     jacobian: Matrix | None = None
 
 
+class Linearisation(NamedTuple):
+    z: Vector
+    F: Vector | None
+    jacobian: Matrix
+
+
 @dataclass
 class MapProblem:
     """A map whose evaluations are timed."""
@@ -33,13 +41,18 @@ class MapProblem:
     n: int
     stopwatch: Stopwatch = field(default_factory=Stopwatch, kw_only=True)
     _start: _Remembered | None = field(default=None, init=False, repr=False)
+    # Of a nonlinear map. The test of a point takes the sizes of the rows from it, and so seldom needs one of its own.
+    latest_jacobian: Linearisation | None = field(default=None, init=False, repr=False)
 
     def remember(self, z: Vector, F: Vector) -> None:
         """Keep F at the start, and later its Jacobian: every stage asks for them, and a user's function is costly."""
         self._start = None if self.affine else _Remembered(z.copy(), F.copy())
 
-    def forget(self) -> None:
+    def forget_start(self) -> None:
         self._start = None
+
+    def forget(self) -> None:
+        self._start = self.latest_jacobian = None
 
     def _recalled(self, z: Vector) -> _Remembered | None:
         start = self._start
@@ -58,16 +71,25 @@ class MapProblem:
         """F'(z), canonical and finite. For an affine map it is the same object every time."""
         if (start := self._recalled(z)) and start.jacobian is not None:
             return start.jacobian
+        if self.latest_jacobian and np.array_equal(z, self.latest_jacobian.z):
+            return self.latest_jacobian.jacobian
         began = perf_counter()
         value = self.map.jacobian(z, F)
         self.stopwatch.seconds += perf_counter() - began
         if start:
             start.jacobian = value
+        if not (self.affine or self.matrix_free):
+            self.latest_jacobian = Linearisation(z.copy(), None if F is None else F.copy(), value)
         return value
 
     @property
     def affine(self) -> AffineMap | None:
         return self.map if isinstance(self.map, AffineMap) else None
+
+    @property
+    def affine_part(self) -> AffineMap | None:
+        """The affine map whose terms give the rows their sizes, if there is one."""
+        return self.affine
 
     @property
     def sparse_affine(self) -> tuple[sp.csr_array, Vector] | None:
@@ -106,6 +128,27 @@ class BoxProblem(MapProblem):
         """The signed residual of each row."""
         return np.clip(F, z - self.ub, z - self.lb)
 
+    def excess(self, z: Vector, F: Vector, force: Vector, distance: Vector) -> Vector:
+        """The residual of each row, with F in multiples of ``force`` and z in multiples of ``distance``."""
+        return kernels.excess(z, F, self.lb, self.ub, force, distance)
+
+    def nearest(self, z: Vector) -> Vector:
+        """The nearest point at which F may be called."""
+        return self.clip(z)
+
+    def moved(self, z: Vector, move: Vector) -> Vector:
+        """z + move, where an unknown that would leave the box goes the other way."""
+        target = z + move
+        return np.where((self.lb <= target) & (target <= self.ub), target, self.clip(z - move))
+
+    def anchor(self, z: Vector) -> Vector:
+        """z, without the part that no bound keeps from drifting to infinity."""
+        return np.where(np.isfinite(np.where(z > 0.0, self.ub, self.lb)), z, self.clip(np.zeros(self.n)))
+
+    def extent(self, z: Vector, F: Vector) -> Vector:
+        """The least size other than 0 that the set states for each unknown, or inf."""
+        return np.minimum(*(np.where(bound == 0.0, np.inf, np.abs(bound)) for bound in (self.lb, self.ub)))
+
     def extend(self, start: Vector | None) -> Vector:
         """A new full-length point from x, from z or from nothing, with zeros for what is missing. It is not clipped."""
         z = np.zeros(self.n)
@@ -125,6 +168,31 @@ class ProjectedProblem(MapProblem):
 
     def violations(self, x: Vector, F: Vector) -> Vector:
         return x - self.project(x - F)
+
+    def excess(self, x: Vector, F: Vector, force: Vector, distance: Vector) -> Vector:
+        """The residual of each row, with F in multiples of ``force`` and x in multiples of ``distance``.
+
+        A projection mixes the rows, so all get the largest units. Only a row that it leaves alone keeps its own.
+        """
+        length = distance.max()
+        target = x - length * np.clip(F / force.max(), -FARTHEST, FARTHEST)
+        projected = self.project(target)
+        mixed = np.abs(x - projected) / length
+        return np.where((projected == target) & (target != x), np.abs(F) / force, mixed)
+
+    def nearest(self, x: Vector) -> Vector:
+        return self.project(x)
+
+    def moved(self, x: Vector, move: Vector) -> Vector:
+        return self.project(x + move)
+
+    def anchor(self, x: Vector) -> Vector:
+        return self.project(np.zeros(self.n))
+
+    def extent(self, x: Vector, F: Vector) -> Vector:
+        """How far from 0 a unit step along F gets, which shows a set that is small."""
+        reach = np.abs(self.project(x + F / (np.abs(F).max() or 1.0))).max()
+        return np.full(self.n, reach or np.inf)
 
     def residual(self, x: Vector, F: Vector | None = None) -> float:
         if not np.isfinite(x).all():

@@ -72,6 +72,15 @@ class Formulation:
         """The max-norm of a vector with an entry for each unknown."""
         return float(np.abs(vector).max(initial=0.0))
 
+    def noise(self, seed: int) -> Vector:
+        """A vector that looks random in (-1, 1), with an entry for each unknown of the judged form."""
+        return np.random.default_rng(seed).uniform(-1.0, 1.0, self.judged.n)
+
+    def weights(self, seed: int) -> Vector:
+        """The same, but with magnitudes from 1/2 to 1, so that no term is lost and equal terms seldom cancel."""
+        noise = self.noise(seed)
+        return 0.5 * (noise + np.sign(noise))
+
     def multipliers(self, z: Vector) -> Vector:
         if self.projected:
             return np.empty(0)

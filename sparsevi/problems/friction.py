@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..aliases import Indices, Vector
 from ..errors import ProblemError
-from ..kernels.cones import add_de_saxce, smooth
+from ..kernels.cones import add_de_saxce, coulomb_errors, smooth
 from .base import Problem
 from .cones import ConeProblem, SecondOrderCones, as_slopes
 from .delassus import Delassus
@@ -25,6 +25,11 @@ from .labels import Axis
 from .maps import AffineMap, Map
 from .operators import Matrix, as_operator
 from .validation import as_csr, as_filled, as_names, as_vector
+
+# De Saxcé's term multiplies the rounding in a slip by μ. Above this, that would put the default tol out of reach.
+HUGE_MU = 1e4
+# Stands for an infinite μ, at which a closed contact never slips. Its square is still finite.
+LARGEST_MU = 1e100
 
 
 class GlobalForm(NamedTuple):
@@ -40,7 +45,7 @@ class FrictionalContact(Problem):
 
     Each contact has ``dim`` unknowns, the normal first. It opens (r = 0 and u_N >= 0), sticks (u = 0 and
     ‖r_T‖ <= mu·r_N), or slides (u_N = 0, and r_T has the length mu·r_N and opposes u_T). ``mu`` is one number, or one
-    for each contact. The data is copied.
+    for each contact, and inf means that a closed contact never slips. The data is copied.
     """
 
     _global: GlobalForm | None = None
@@ -53,7 +58,7 @@ class FrictionalContact(Problem):
         self.n: int = self.W.shape[0]
         self.dim = _as_dim(dim, self.n, f"W has {self.n} rows")
         self.q = as_vector(axis.vector(q, "q"), "q", self.n)
-        self.mu = as_slopes(mu, "mu", self.n // self.dim, f"contacts of dim = {self.dim}")
+        self.mu = as_slopes(mu, "mu", self.n // self.dim, f"contacts of dim = {self.dim}", may_be_infinite=True)
         self.names = as_names(axis.names, self.n)
 
     @classmethod
@@ -101,7 +106,7 @@ class FrictionalContact(Problem):
         return new
 
     def _formulate(self, start: Vector | None) -> Formulation:
-        cones = SecondOrderCones(np.full(self.mu.size, self.dim), self.mu)
+        cones = SecondOrderCones(np.full(self.mu.size, self.dim), np.minimum(self.mu, LARGEST_MU))
         velocity = AffineMap(self.W, self.q)
         F = DeSaxceMap(velocity, cones._starts, cones.slopes)
         form = ContactProblem(F, self.n, cones._project, cones._starts, cones.slopes, velocity, self.dim)
@@ -154,6 +159,24 @@ class ContactProblem(ConeProblem):
 
     velocity: AffineMap
     dim: int
+
+    @property
+    def affine_part(self) -> AffineMap:
+        return self.velocity
+
+    def violations(self, x: Vector, F: Vector) -> Vector:
+        """De Saxcé's residual, which no contact's penetration may exceed, or for a huge μ Alart and Curnier's."""
+        u, ones = self.velocity.value(x), np.ones(self.n)
+        rows = super().violations(x, F).reshape(-1, self.dim)
+        normal = u[:: self.dim]
+        rows[:, 0] = np.where(normal < -np.abs(rows[:, 0]), normal, rows[:, 0])
+        if (huge := self.slopes > HUGE_MU).any():
+            rows[huge] = coulomb_errors(x, u, self.slopes, ones, ones).reshape(-1, self.dim)[huge]
+        return rows.ravel()
+
+    def excess(self, x: Vector, F: Vector, force: Vector, distance: Vector) -> Vector:
+        """Alart and Curnier's residual lets the normal and the tangents each have units of their own."""
+        return np.abs(coulomb_errors(x, self.velocity.value(x), self.slopes, force, distance))
 
     def name(self, i: int) -> str:
         contact, part = divmod(i, self.dim)

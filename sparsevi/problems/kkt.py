@@ -42,6 +42,14 @@ class KKTMap(Map):
         return max(self.F.epsilon, self.g.epsilon)
 
     @property
+    def is_differenced(self) -> bool:
+        return self.F.is_differenced or self.g.is_differenced
+
+    def difference_in(self, units: Vector) -> None:
+        for part in (self.F, self.g):
+            part.difference_in(units[: self.n])
+
+    @property
     def matrix_free(self) -> bool:
         return self.F.matrix_free
 

@@ -54,6 +54,19 @@ class Map(ABC):
         """The relative rounding in a value."""
         return EPSILON
 
+    @property
+    def is_differenced(self) -> bool:
+        """True if some of the Jacobian comes from finite differences."""
+        return False
+
+    @property
+    def units(self) -> Vector | float:
+        """The sizes of the unknowns that the steps of differences are relative to, where x is smaller."""
+        return 1.0
+
+    def difference_in(self, units: Vector) -> None:  # noqa: B027 (most maps have nothing to do)
+        """Set ``units``."""
+
 
 class AffineMap(Map):
     def __init__(self, M: Operator, q: Vector) -> None:
@@ -107,6 +120,17 @@ class FunctionMap(Map):
     @property
     def epsilon(self) -> float:
         return SINGLE_EPSILON if self._is_single else EPSILON
+
+    @property
+    def is_differenced(self) -> bool:
+        return self.jac is None
+
+    @property
+    def units(self) -> Vector | float:
+        return self.differences.units
+
+    def difference_in(self, units: Vector) -> None:
+        self.differences.units = units
 
     def value(self, x: Vector, out: Vector | None = None) -> Vector:
         try:

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..aliases import Vector
+from ..kernels.sparse import absolute_product
 from .operators import LowRank, Matrix
 
 if TYPE_CHECKING:
@@ -21,5 +23,6 @@ def rounding_noise(problem: "MapProblem", z: Vector, F: Vector) -> Vector:
 
 def spread(J: Matrix, v: Vector) -> Vector:
     """|J||v|, or for a LowRank a bound on it."""
-    size = np.abs(v)
-    return abs(J.S) @ size + np.abs(J.U) @ (np.abs(J.V).T @ size) if isinstance(J, LowRank) else abs(J) @ size
+    if isinstance(J, LowRank):
+        return spread(J.S, v) + abs(J.U) @ (abs(J.V).T @ np.abs(v))
+    return absolute_product(J.indptr, J.indices, J.data, v) if isinstance(J, sp.csr_array) else abs(J) @ np.abs(v)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sized
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,13 @@ def as_number(value: Any, name: str) -> float:
     if not np.isfinite(number := array.item()):
         raise ProblemError(f"{name} is {spell(number)}; it must be finite")
     return number
+
+
+def as_amount(value: Any, name: str) -> float:
+    """An option that is a number from 0 to inf."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise ProblemError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
 
 
 def as_filled(value: Any, name: str, n: int) -> Vector:

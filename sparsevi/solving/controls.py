@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 from sparsevi_backends import Backend, BackendError
 from sparsevi_backends.registry import get_backend
 
+from ..accuracy.criterion import Criterion, checked_tolerances
 from ..errors import ProblemError
 from ..methods import Method, configure
-from ..methods.core.accuracy import Accuracy
 from ..methods.core.run import Run, Workspace
 from ..problems.formulation import Formulation
-from ..problems.validation import as_callable
+from ..problems.validation import as_amount, as_callable
 from ..result import Iteration
 from ..systems.linear_algebra import LinearAlgebra
 from .threads import default_threads
@@ -37,16 +37,11 @@ class Controls:
         if isinstance(method, type) and issubclass(method, Method):
             raise ProblemError(f"method is a class; pass an instance, such as {method.__name__}()")
         method = method if isinstance(method, Method) else configure(method)
-        if _amount(tol, "tol") in (0.0, math.inf):
-            raise ProblemError(f"tol must be positive and finite, not {tol!r}")
-        if _amount(rtol, "rtol") >= 1.0:
-            raise ProblemError(f"rtol must be below 1, not {rtol!r}")
         return cls(
             method,
-            float(tol),
-            float(rtol),
+            *checked_tolerances(tol, rtol),
             method._default_max_iter if max_iter is None else _count(max_iter, "max_iter", 0),
-            math.inf if time_limit is None else _amount(time_limit, "time_limit"),
+            math.inf if time_limit is None else as_amount(time_limit, "time_limit"),
             as_callable(callback, "callback", optional=True),
             bool(verbose),
         )
@@ -60,7 +55,8 @@ class Controls:
             )
 
     def run(self, problem: Formulation, workspace: Workspace, began: float, warm: bool) -> Run:
-        return Run(problem, workspace, self.tol, began + self.time_limit, warm, Accuracy(problem, self.tol, self.rtol))
+        criterion = Criterion(problem, self.tol, self.rtol, workspace.kept)
+        return Run(problem, workspace, self.tol, began + self.time_limit, warm, criterion)
 
 
 def linear_algebra(backend: str | Backend, threads: int | None) -> LinearAlgebra:
@@ -76,9 +72,3 @@ def _count(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ProblemError(f"{name} must be an integer of at least {least}, not {value!r}")
     return int(value)
-
-
-def _amount(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
-        raise ProblemError(f"{name} must be a positive number, not {value!r}")
-    return float(value)

@@ -13,10 +13,8 @@ from ..methods.core.run import OutOfTime, Run
 from ..result import Iteration, Result, Status, Timings
 from .controls import Controls
 from .progress import Progress
-from .relaxation import relaxation_first
-
-# x has settled after so many iterations in a row that each moved it by less than this share of its size.
-STILL, STILL_ITERATIONS = 1e-12, 3
+from .relaxation import on_relaxation
+from .rescaling import own_units_first
 
 _MET = Ending(Status.SOLVED, "the residual is within tol")
 
@@ -30,8 +28,6 @@ class Driver:
         self._progress = Progress(controls.verbose)
         self._best_method = controls.method.name
         self._best_facts: Facts | None = None
-        self._previous: Vector | None = None
-        self._still = 0
 
     def drive(self, start: Vector | None) -> Result:
         run, method = self._run, self._controls.method
@@ -40,7 +36,7 @@ class Driver:
             return self._result(_MET)
         monitor, idle = run.algebra.monitor, Monitor()
         monitor.announce, monitor.check_time = self._progress.announce, run.check_time
-        steps = relaxation_first(method, run, start)
+        steps = self._steps(start)
         try:
             ending = self._iterate(steps)
         except OutOfTime:
@@ -56,6 +52,11 @@ class Driver:
             run.workspace.close()  # so that there is room to build the result
         return self._result(ending)
 
+    def _steps(self, start: Vector | None) -> Steps:
+        method, run = self._controls.method, self._run
+        yield from on_relaxation(method, run, start)
+        return (yield from own_units_first(method, run, start))
+
     def _iterate(self, steps: Steps) -> Ending:
         run, controls = self._run, self._controls
         while run.iterations < controls.max_iter:
@@ -70,17 +71,7 @@ class Driver:
                 return Ending(Status.STOPPED, "the callback stopped the run")
             if run.solved and step.final and not controls.method._stops_by_own_test:
                 return _MET
-            if run.accepted and not run.solved and self._has_settled():
-                return _MET
         return Ending(Status.ITERATION_LIMIT, f"the limit of {controls.max_iter} iterations was reached")
-
-    def _has_settled(self) -> bool:
-        """With tiny data a run goes on past tol, but only while x is still moving."""
-        run, previous = self._run, self._previous
-        self._previous, largest = run.latest.copy(), run.problem.largest
-        still = previous is not None and largest(run.latest - previous) <= STILL * largest(run.latest)
-        self._still = self._still + 1 if still else 0
-        return self._still >= STILL_ITERATIONS
 
     def _record(self, step: Step) -> Iteration:
         run = self._run
@@ -93,13 +84,13 @@ class Driver:
         return row
 
     def _verdict(self, ending: Ending) -> tuple[Ending, str]:
-        run, problem = self._run, self._run.problem
-        problem.judged.forget()
-        if run.accepted:
-            rtol = self._controls.rtol if run.best_residual > run.asked_tol else 0.0
-            return _MET, describe_success(problem, run.best, run.best_residual, run.asked_tol, rtol)
+        run = self._run
+        assert run.criterion
+        run.problem.judged.forget_start()
+        if run.solved:
+            return _MET, describe_success(run.criterion, run.best, run.best_residual, run.verdict)
         assert ending.status != Status.SOLVED
-        return explain(problem, run.best, run.asked_tol, self._controls.method._remedy, ending)
+        return explain(run.criterion, run.best, run.verdict, self._controls.method._remedy, ending)
 
     def _result(self, ending: Ending) -> Result:
         run, problem = self._run, self._run.problem

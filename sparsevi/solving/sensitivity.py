@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike
 from sparsevi_backends import Backend, BackendError
 from sparsevi_backends.threads import limit_blas
 
+from ..accuracy.criterion import judge_given_point
+from ..accuracy.units import matrix_units
 from ..aliases import Mask, Vector
 from ..errors import ProblemError
 from ..problems.base import Problem
@@ -23,6 +25,7 @@ from ..problems.forms import BoxProblem
 from ..problems.formulation import Formulation
 from ..problems.labels import Axis
 from ..problems.operators import sparse_part
+from ..problems.rescaled import rescaled, rescaled_matrix
 from ..problems.starts import as_point, formulate_at
 from ..problems.validation import as_vector, real_array
 from ..result import Result, Status
@@ -41,6 +44,7 @@ REGULARIZATIONS = (0.0, 1e-11, 1e-6)
 INCONSISTENT = 1e-6
 # A result whose residual here exceeds both this and ten times its own belongs to another problem.
 FOREIGN_RESIDUAL = 1e-6
+LOOSE_TOL = 0.1
 
 
 class Sensitivity:
@@ -55,7 +59,11 @@ class Sensitivity:
     def __init__(self, problem: Formulation, box: BoxProblem, z: Vector, algebra: LinearAlgebra) -> None:
         n, F = problem.n, box.F(z)
         self._names = problem.names
-        J = self._J = box.jacobian(z, F)
+        J = box.jacobian(z, F)
+        # Everything below is in units that suit J, or an iterative solve would see only its largest rows.
+        rows, unknowns = self._units = matrix_units(J)
+        J = self._J = rescaled_matrix(J, rows, unknowns)
+        box, z, F = rescaled(box, rows, unknowns, J), z / unknowns, F / rows
         self._n, self._threads, self._system = n, algebra.threads, NewtonSystem(algebra)
         scale = self._scale = np.sqrt(self._system.row_sizes(J))
         held, degenerate = _classify(box, z, F, scale)
@@ -105,13 +113,15 @@ class Sensitivity:
             for column in array.T:
                 column[:] = self._product(column, name, transpose)
             return array
+        rows, unknowns = (units[: self._n] for units in self._units)
+        before, after = (unknowns, 1.0 / rows) if transpose else (1.0 / rows, unknowns)
         with np.errstate(all="ignore"), limit_blas(self._threads):
-            product = self._solve(as_vector(array, name, self._n), transpose)
+            product = self._solve(before * as_vector(array, name, self._n), transpose)
         if product is None and self.isolated:
             raise ProblemError(f"the linear solve for this {name} is not accurate; try another backend")
         if product is None:
             raise ProblemError(f"the solution is not isolated, and has no derivative for this {name}")
-        return product
+        return after * product
 
     def _factor(self, regularization: float) -> bool:
         if self._factored != regularization:
@@ -154,17 +164,23 @@ def sensitivity(
         if box.matrix_free:
             raise ProblemError("a sensitivity needs the entries of M, not a LinearOperator")
         z = formulation.point(as_point(formulation, result, "result"))
-        if not (residual := formulation.residual(z)) <= max(FOREIGN_RESIDUAL, 10 * result.residual):
-            raise ProblemError(
-                f"result does not solve this problem, where its residual is {residual:.1e}; "
-                "after an update, pass solver.problem"
-            )
+        _require_solution(formulation, z, result)
         if formulation.projected:
             _recover_multiplier(box, z)
         try:
             return Sensitivity(formulation, box, z, algebra)
         except BackendError as error:
             raise ProblemError(str(error)) from None
+
+
+def _require_solution(problem: Formulation, z: Vector, result: Result) -> None:
+    """A result does not record its tol, so one whose residual here is its very own may have met a loose one."""
+    residual, tol = problem.residual(z), max(FOREIGN_RESIDUAL, 10 * result.residual)
+    if not judge_given_point(problem, z, max(tol, LOOSE_TOL) if residual == result.residual else tol).passed:
+        raise ProblemError(
+            f"result does not solve this problem, where its residual is {residual:.1e}"
+            f"{'' if residual > tol else ', which is not small for its rows'}; after an update, pass solver.problem"
+        )
 
 
 def _classify(box: BoxProblem, z: Vector, F: Vector, scale: Vector) -> tuple[Mask, Mask]:

@@ -108,9 +108,9 @@ def test_a_tiny_row_among_ordinary_ones_is_solved_too(x0):
     assert sv.solve(sv.LCP(np.diag([1, 1e-10]), [-1, -2e-10]), x0).x == pytest.approx([1, 2])
 
 
-def test_tiny_data_that_cannot_be_improved_is_still_solved_and_soon():
-    result = sv.solve(sv.MCP(lambda x: 1e-12 * (x**2 + 1), -inf, [inf]))
-    assert result.success and result.iterations < 200
+def test_tiny_data_with_no_solution_is_not_solved():
+    result = sv.solve(sv.MCP(lambda x: 1e-12 * (x**2 + 1), -inf, [inf]), method="newton")
+    assert result.status == "stalled" and "its own size" in result.message
 
 
 def test_a_tol_that_is_not_small_beside_x_gets_a_caution():

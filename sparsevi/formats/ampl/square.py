@@ -18,9 +18,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...accuracy.criterion import judge_given_point
 from ...aliases import Indices, Mask, Vector
 from ...errors import ProblemError
 from ...problems import LCP, MCP
+from ...problems.base import formulate
 from .function import Function, probe_point
 from .matching import match
 from .model import Model
@@ -77,20 +79,14 @@ class SquareModel:
             self.reduction.restore(x)
         return np.clip(np.where(np.isfinite(x), x, 0.0), self.model.lb, self.model.ub)
 
-    def worst_violation(self, z: Vector, *, in_forces: bool = False) -> Violation:
-        """The residual of the model as the user wrote it, at a point of either problem.
-
-        ``in_forces`` gives the one that ``rtol`` bounds, in which only a variable exactly on its bound excuses a row.
-        """
+    def worst_violation(self, z: Vector) -> Violation:
+        """The residual of the model as the user wrote it, at a point of either problem."""
         lb, ub = self._bounds()
         n = len(lb)
         z, stretch = z[:n], self.conditions.stretch[:n]
         F = Function(self.model, self.conditions, self.rest)(z)
         violations = abs(np.where(self.is_inequality, np.minimum(F, 0.0), F))
-        if in_forces:
-            violations[:n] = abs(np.clip(F[:n], np.where(z == ub, 0.0, -np.inf), np.where(z == lb, 0.0, np.inf)))
-        else:
-            violations[:n] = abs(np.clip(F[:n], stretch * (z - ub), stretch * (z - lb)))
+        violations[:n] = abs(np.clip(F[:n], stretch * (z - ub), stretch * (z - lb)))
         violations[self.bounded_equalities] = abs(F[self.bounded_equalities])
         worst = int(np.argmax(violations))
         name = self.model.row_names[self.conditions.rows[worst]]
@@ -98,11 +94,12 @@ class SquareModel:
         return Violation(float(violations[worst]), name, is_dropped, bool(self.is_constant[worst]))
 
     def meets(self, z: Vector, tol: float, rtol: float) -> bool:
-        """Whether z passes either test of ``sv.solve``, on every row of the model."""
-        if self.worst_violation(z).size <= tol:
-            return True
-        at_origin = self.worst_violation(np.clip(0.0, *self._bounds()), in_forces=True).size if rtol else np.inf
-        return self.worst_violation(z, in_forces=True).size <= rtol * at_origin < np.inf
+        """Whether a point of either problem passes the test of ``sv.solve``, on every row of the model."""
+        strict = formulate(self.strict_problem())
+        with np.errstate(all="ignore"):
+            verdict = judge_given_point(strict, strict.point(z[: len(self.conditions.variables)]), tol, rtol)
+        # The file may state a distance from a bound in other units than the unknown's.
+        return verdict.passed and (verdict.test == "rtol" or self.worst_violation(z).size <= tol)
 
     def _bounds(self) -> tuple[Vector, Vector]:
         return self.reduction.lb[self.conditions.variables], self.reduction.ub[self.conditions.variables]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...aliases import Vector
 from ...diagnosis.point import Point
-from ...diagnosis.precision import SMALL_RESIDUAL, rounding_in_worst_row
+from ...diagnosis.precision import OUT_OF_REACH, SMALL_RESIDUAL, rounding_in_worst_row
 from ...problems.operators import Matrix
 from ..core.method import Method
 from ..core.run import Run
@@ -19,8 +19,6 @@ DENSE = 0.25  # with this share of M stored, a whole path costs no more than a f
 FEW = 2000  # a nonlinear problem of this size gains nothing from a hierarchy
 # A residual below this share of F at an ordinary point is small, whatever the units.
 SMALL_SHARE = 1e-12
-# Another method may round a few times less than this one did, but not this many.
-OUT_OF_REACH = 10.0
 
 
 class Case:

@@ -61,8 +61,6 @@ def stages(case: Case) -> Iterator[Stage]:
         yield from _products_only(case)
         return
     yield from _affine(case) if case.run.box.affine else _nonlinear(case)
-    if case.run.accepted:  # tiny data has met tol, though not the aim that it was given
-        return
     yield Stage(CertificateSearch(), "there may be no solution")
     if case.run.best_residual == np.inf:
         return
@@ -130,8 +128,6 @@ def _cones(case: Case) -> Iterator[Stage]:
     if case.suits(GaussSeidel()) and not case.run.algebra.named:
         yield Stage(GaussSeidel(hands_over=True), "contacts with a sparse W")
     yield Stage(ConeNewton(), "the matrix may be singular", resumes=True)
-    if case.run.accepted:  # tiny data has met tol, though not the aim that it was given
-        return
     if case.suits(as_lcp := AsLCP(inner=InteriorPoint())):
         yield Stage(as_lcp, "in two dimensions friction is an LCP", FALLBACK_BUDGET)
     yield Stage(ConeNewton(smoothing=2.0), "more smoothing leads elsewhere", ignores_start=True)

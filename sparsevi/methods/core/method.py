@@ -95,6 +95,14 @@ class Method:
         """True under a paper's rules, when the run goes on even though the residual is already met."""
         return False
 
+    @property
+    def _may_be_rescaled(self) -> bool:
+        """Whether it may be given a problem in other units, whose choice costs a Jacobian.
+
+        It may not if a rule or a setting refers to the user's units.
+        """
+        return not self._stops_by_own_test
+
     def _objection(self, problem: Formulation) -> str | None:
         """Why this method cannot take the problem, naming one that can. By default it needs Newton systems."""
         if problem.box is not None and problem.box.matrix_free:

@@ -8,15 +8,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...accuracy.criterion import Criterion, Verdict
 from ...aliases import Vector
 from ...problems.forms import BoxProblem
 from ...problems.formulation import Formulation
 from ...systems.linear_algebra import LinearAlgebra
 from ...systems.newton import NewtonSystem
-from .accuracy import Accuracy
 from .method import Method, Step, Steps, limited, noted
 
 _Kept = TypeVar("_Kept")
+
+# The rows that fail need not fall as fast as the residual, so a lowered aim leaves this much room.
+AIM_MARGIN = 2.0
+# An aim is lowered by no more than this at once, which is about all the digits that there are.
+LARGEST_CUT = 1e14
 
 
 class OutOfTime(Exception):
@@ -42,10 +47,10 @@ class Workspace:
 class Run:
     problem: Formulation
     workspace: Workspace
-    tol: float  # the residual to aim at
+    tol: float  # the residual to aim at. It is lowered when a point meets it, and yet some row fails
     deadline: float
     warm: bool  # the start is the answer to a nearby problem
-    accuracy: Accuracy | None = None  # the user's own tests, which a run on a subproblem does not have
+    criterion: Criterion | None = None  # a run on a subproblem has none, and only aims at tol
     # ``begin`` and ``record`` keep these. The points are admitted, full-length, and overwritten in place.
     best: Vector = field(init=False)
     latest: Vector = field(init=False)
@@ -53,7 +58,10 @@ class Run:
     best_residual: float = math.inf
     residual: float = math.inf
     iterations: int = 0
-    meets_rtol: bool = False  # of the best point
+    verdict: Verdict = field(init=False)  # on the best point
+    _force_tol: float = field(init=False)
+    _rank: tuple[bool, float] = field(init=False)  # of the best point; the lower the better
+    _units: tuple[Vector, Vector] | None = field(init=False, default=None)
 
     @property
     def box(self) -> BoxProblem:
@@ -65,23 +73,13 @@ class Run:
         return self.workspace.algebra
 
     @property
-    def asked_tol(self) -> float:
-        return self.accuracy.tol if self.accuracy else self.tol
-
-    @property
     def force_tol(self) -> float:
         """The |F| to aim at on the rows that are off their bounds, when the others are exactly on them."""
-        return max(self.tol, self.accuracy.force_tol) if self.accuracy else self.tol
+        return max(self.tol, self._force_tol)
 
     @property
     def solved(self) -> bool:
-        """Whether there is nothing more to gain."""
-        return self.best_residual <= self.tol or self.meets_rtol
-
-    @property
-    def accepted(self) -> bool:
-        """Whether the best point meets one of the user's tests. With tiny data that comes before ``solved``."""
-        return self.best_residual <= self.asked_tol or self.meets_rtol
+        return self.verdict.passed if self.criterion else self.best_residual <= self.tol
 
     @property
     def seconds_left(self) -> float:
@@ -94,27 +92,41 @@ class Run:
         F = self._value(point)
         if F is not None:
             form.remember(point[: form.n], F)
-        if self.accuracy:
-            self.tol = self.accuracy.first_aim(self.problem.residual(point, F), start is None)
-        self.meets_rtol = self._measure(point, F)
-        self.best_residual = self.residual
+        self._force_tol = self.criterion.force_tol if self.criterion else 0.0
+        self.residual = self.best_residual = self.problem.residual(point, F)
+        self.verdict = self._judge(point, F)
+        self._rank = self._ranked(point, F, self.verdict)
 
     def record(self, step: Step) -> bool:
         """Admit an iterate and measure it. True if it is now the best."""
         point = self.latest = self._spare
-        F = None if self.problem.admit(step.z, point) else step.F
-        meets_rtol = self._measure(point, self._value(point) if F is None else F)
+        given = None if self.problem.admit(step.z, point) else step.F
+        F = self._value(point) if given is None else given
+        self.residual = self.problem.residual(point, F)
         # Success never rests on a method's own F.
-        if F is not None and (meets_rtol or self.residual <= self.asked_tol):
-            meets_rtol = self._measure(point, self._value(point))
+        if given is not None and self._is_in_reach(point, given):
+            F = self._value(point)
+            self.residual = self.problem.residual(point, F)
+        verdict = self._judge(point, F)
         self.iterations += 1
-        if (
-            better := meets_rtol
-            or self.residual <= self.tol
-            or (self.residual < self.best_residual and not self.solved)
-        ):
-            self.best, self._spare, self.best_residual, self.meets_rtol = point, self.best, self.residual, meets_rtol
-        return better
+        rank = self._ranked(point, F, verdict)
+        if is_better := rank < self._rank or (verdict.passed if self.criterion else self.residual <= self.tol):
+            self.best, self._spare, self.best_residual = point, self.best, self.residual
+            self.verdict, self._rank = verdict, rank
+        return is_better
+
+    def rank_by(self, rows: Vector, unknowns: Vector) -> None:
+        """From now on, the best point is that with the least residual in these units of F and x."""
+        self._units = rows, unknowns
+        self._rank = self._ranked(self.best, self._value(self.best), self.verdict)
+
+    def _ranked(self, point: Vector, F: Vector | None, verdict: Verdict) -> tuple[bool, float]:
+        """A point whose rows were judged comes before one whose residual is too large for that."""
+        if verdict.passed:
+            return False, -math.inf
+        if self._units and F is not None and self.residual < math.inf:
+            return False, float(self.box.excess(point, F, *self._units).max())
+        return (False, verdict.excess) if verdict.test else (True, self.residual)
 
     def _value(self, point: Vector) -> Vector | None:
         """None at a point that is not finite, which a user's F is never given."""
@@ -122,14 +134,22 @@ class Run:
         z = point[: form.n]
         return form.F(z) if form.sparse_affine or self.problem.largest(z) < math.inf else None
 
-    def _measure(self, point: Vector, F: Vector | None) -> bool:
-        """Set ``residual``, and say whether the point meets rtol."""
-        self.residual = self.problem.residual(point, F)
-        if self.accuracy is None or F is None or self.residual == math.inf:
-            return False
-        if self.residual <= self.tol == self.accuracy.tol and not self.solved:
-            self.tol = self.accuracy.last_aim(point, F, self.residual)
-        return self.accuracy.meets_rtol(point, F)
+    def _is_in_reach(self, point: Vector, F: Vector) -> bool:
+        if self.criterion is None:
+            return self.residual <= self.tol
+        return bool(self.criterion.tests_in_reach(point[: self.problem.judged.n], F, self.residual))
+
+    def _judge(self, point: Vector, F: Vector | None) -> Verdict:
+        """Apply the user's test. Where only the rows' own sizes fail the point, aim lower by what they lack."""
+        if self.criterion is None or F is None:
+            return Verdict(math.inf)
+        z = point[: self.problem.judged.n]
+        verdict = self.criterion.judge(z, F, self.residual)
+        if verdict.test and not verdict.passed:
+            cut = 1.0 / min(AIM_MARGIN * verdict.excess, LARGEST_CUT)
+            self.tol = min(self.criterion.tol, cut * self.residual or self.tol)
+            self._force_tol = min(self._force_tol, cut * self.criterion.force_residual(z, F))
+        return verdict
 
     def check_time(self, ahead: float = 0.0) -> None:
         """End the run if its time is up, or would be after ``ahead`` more seconds."""

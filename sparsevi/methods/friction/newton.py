@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...accuracy.criterion import is_right_in_every_row
 from ...aliases import Vector
 from ...problems.formulation import Formulation
 from ...problems.rounding import EPSILON
@@ -78,6 +79,8 @@ class ConeNewton(Method):
             if rounded > ROUNDED_STEPS:
                 if natural > RUN_AWAY * size:
                     return stalled("the iterates ran away")
+                if not is_right_in_every_row(run.problem, run.best, run.problem.judged.F(run.best)):
+                    return stalled("rounding in the largest rows hides the error in the others")
                 return Ending(Status.INACCURATE, "only rounding is left in the residual")
             kappa = smoothing * rho * min(natural, size) / math.sqrt(problem.slopes.size)
             P, numbers, e = problem.smooth(z, kappa)

@@ -23,6 +23,8 @@ from ..core.run import Run
 
 # Flops of a factorisation for each entry of W. Above this a library's dense kernels make up for its overhead.
 LIGHT_FACTOR = 2000
+# The Jacobian multiplies its rounding by μ. A contact that slides with this μ has an r_N as good as 0.
+STEEPEST = 1e10
 RUIZ_PASSES = 20
 PROBES = 8  # products that estimate the rows of a W known only by M and H, to within about a quarter
 
@@ -82,7 +84,8 @@ class ScaledCones:
 
     def smooth(self, z: Vector, kappa: float = 0.0) -> tuple[Vector, Vector, Vector]:
         """P(z) and its Jacobian, for the map P whose fixed points y = P(y - ρ·u(y)) are the solutions."""
-        return cones.smooth(z, self.starts, self.slopes, kappa, self.coulomb)
+        slopes = np.minimum(self.slopes, STEEPEST) if self.coulomb else self.slopes
+        return cones.smooth(z, self.starts, slopes, kappa, self.coulomb)
 
     def _set_scale(self, form: ConeProblem, scale: Vector) -> None:
         self.starts, self.scale, self.coulomb = form.starts, scale, isinstance(form, ContactProblem)

@@ -1,6 +1,7 @@
 """Looking for a proof that a problem has no solution. ``farkas.py`` says what a proof is, and checks it."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...problems.maps import AffineMap
 from ...problems.operators import sparse_part
 from ...result import Status
 from ..core.method import Ending, Method, Steps, stalled
-from ..core.run import Run
+from ..core.run import OutOfTime, Run
 from .farkas import Farkas
 
 # A hint is a certificate plus a part that stays bounded. Entries below each of these shares are dropped in turn.
@@ -55,7 +56,7 @@ def certify(run: Run, hints: Iterable[Vector] = ()) -> Ending | None:
     return _ending(run, _from_linear_program(run, farkas) if v is None else v)
 
 
-def _inequalities(run: Run) -> Farkas | None:
+def _inequalities(run: Run, constraints_only: bool = False) -> Farkas | None:
     """Those of an affine problem, or else those of the linear constraints alone."""
     box = run.problem.box
     if box is None:
@@ -67,9 +68,11 @@ def _inequalities(run: Run) -> Farkas | None:
         n, g = box.n_primal, box.map.g
         M = sp.block_array([[None, sp.csr_array((n, box.n - n))], [-sparse_part(g.M), None]], format="csr")
         q = np.concatenate([np.zeros(n), -g.q])
-        rising[:n] = falling[:n] = False
+        constraints_only = True
     else:
         return None
+    if constraints_only:
+        rising[: box.n_primal] = falling[: box.n_primal] = False
     return Farkas(M, q, box.lb, box.ub, rising, falling, run.tol) if (rising | falling).any() else None
 
 
@@ -77,9 +80,21 @@ def _ending(run: Run, v: Vector | None) -> Ending | None:
     if v is None:
         return None
     n = run.problem.n
+    if v[:n].any() and (conflict := _conflict_of_constraints(run, v)) is not None:
+        v = conflict
     if not v[:n].any():
         return Ending(Status.INFEASIBLE, "no point satisfies the constraints", v)
     return Ending(Status.INFEASIBLE, "no point within the bounds gives F the signs that a solution needs", v)
+
+
+def _conflict_of_constraints(run: Run, v: Vector) -> Vector | None:
+    """A problem may be both unbounded and without a feasible point. The conflict is then the fault to mend first."""
+    if run.box.n_primal == run.box.n or (farkas := _inequalities(run, constraints_only=True)) is None:
+        return None
+    with suppress(OutOfTime):  # the proof in hand is worth more than a time limit's status
+        proof = _from_hints(run, farkas, [v])
+        return _from_linear_program(run, farkas) if proof is None else proof
+    return None
 
 
 def _from_hints(run: Run, farkas: Farkas, hints: Iterable[Vector]) -> Vector | None:

@@ -128,7 +128,7 @@ def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Step
         yield step
         stall.update(run.residual, infeasibility, max(gap, NEGLIGIBLE_GAP))
         short = short + 1 if step.step < JAMMED_STEP else 0
-        if open_gap <= polish_gap and not run.accepted and not rules.system.avoids_a_factor:
+        if open_gap <= polish_gap and not run.solved and not rules.system.avoids_a_factor:
             # A polishing step factors the whole matrix, so beside reduced iterations it is worth one try.
             polish_gap, most_steps = (-1.0, 1) if rules.system.is_reduced else (POLISH_SPACING * open_gap, POLISH_STEPS)
             yield from _polish(run, rules, rules.point.x, most_steps, presolved, rules.metric.a)
@@ -145,7 +145,7 @@ def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Step
 
 def _rounding_explains(run: Run) -> bool:
     """Without bounds there is no gap, so that it has closed is no sign of a solution."""
-    return run.accepted or rounding_in_worst_row(Point(run.problem, run.best), CLOSED_ROUNDINGS) is not None
+    return run.solved or rounding_in_worst_row(Point(run.problem, run.best), CLOSED_ROUNDINGS) is not None
 
 
 def _polish(

@@ -43,6 +43,10 @@ class Multilevel(Method):
                 object.__setattr__(self, setting, Columns(getattr(self, setting), setting))
         check_columns(self.coordinates, self.modes)
 
+    @property
+    def _may_be_rescaled(self) -> bool:
+        return self.coordinates is None and self.modes is None
+
     def _objection(self, problem: Formulation) -> str | None:
         if objection := jacobian_objection(problem):
             return objection

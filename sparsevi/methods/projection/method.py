@@ -46,6 +46,11 @@ class ProjectionMethod(PaperMethod):
         if self.safeguards and self.stop is not None:
             raise ProblemError("stop belongs to the published rules; without them a run ends at tol")
 
+    @property
+    def _may_be_rescaled(self) -> bool:
+        """Sun's methods use no Jacobian, and they need a map that stays monotone."""
+        return False
+
     def _objection(self, problem: Formulation) -> str | None:
         return None
 

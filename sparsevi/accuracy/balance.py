@@ -1,0 +1,120 @@
+"""Units in which the unknowns of a sparse matrix can be compared with each other.
+
+Unknowns that share no row, directly or through others, have nothing to do with each other, so each connected
+component stands alone. Within one, the user's units are kept if rows join all the unknowns by coefficients of similar
+size. Otherwise the logarithms of the entries are fitted by one term for each row and one for each column (Curtis and
+Reid, "On the automatic scaling of matrices for Gaussian elimination"). Unlike Ruiz's scaling, that fit gives the same
+matrix whatever units it came in.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsevi_backends.iterative.dots import dot
+from sparsevi_backends.jit import kernel
+
+from ..aliases import Indices, Vector
+from ..problems.operators import row_maxima
+
+# A coefficient is of similar size to the largest in its row if it is at least this share of it.
+SIMILAR = 1e-2
+# No choice of units makes a coefficient this small beside the largest in its row. It is the tail of an exponential.
+NEGLIGIBLE = 1e-60
+# The fit ends when no column would move by more than this, in powers of two. Only orders of magnitude matter.
+FIT_ACCURACY = 0.02
+# Conjugate gradients first remove what differs between neighbours. What is left after these steps varies slowly.
+MOST_FIT_STEPS = 60
+# In powers of two. It keeps the products of scales and data finite.
+LARGEST_EXPONENT = 300
+
+
+@dataclass(frozen=True)
+class Balance:
+    column_scale: Vector  # equal multiples of these are equally large moves of the unknowns of one component
+    column_component: Indices
+    row_component: Indices  # each empty row is a component of its own
+    components: int
+
+
+def balance(M: sp.csr_array) -> Balance:
+    similar = Balance(np.ones(M.shape[1]), *_components(M.indptr, M.indices, M.data, SIMILAR))
+    if similar.components == 1:
+        return similar
+    whole = Balance(similar.column_scale, *_components(M.indptr, M.indices, M.data, NEGLIGIBLE))
+    return whole if whole.components == similar.components else replace(whole, column_scale=_fitted_scale(M))
+
+
+def _fitted_scale(M: sp.csr_array) -> Vector:
+    """The column scale of Curtis and Reid, unless the user's own is more even.
+
+    That happens where entries decay with distance, as a Gaussian kernel's do: the least then dominate the fit.
+    """
+    sizes = abs(M)
+    sizes.data[sizes.data <= NEGLIGIBLE * np.repeat(row_maxima(M), np.diff(M.indptr))] = 0.0
+    sizes.eliminate_zeros()
+    pattern = sp.csr_array((np.ones(sizes.nnz), sizes.indices, sizes.indptr), M.shape)
+    logs = sp.csr_array((np.log2(sizes.data), sizes.indices, sizes.indptr), M.shape)
+    in_row, in_column = np.diff(pattern.indptr), np.bincount(pattern.indices, minlength=M.shape[1])
+    exponents = _fit(pattern, logs, np.maximum(in_row, 1), np.maximum(in_column, 1))
+    exponents = np.clip(np.rint(exponents), -LARGEST_EXPONENT, LARGEST_EXPONENT)
+
+    def unevenness(exponents: Vector) -> float:
+        """How far the entries are below the sums of their rows, in all, apart from a constant."""
+        sums = sizes @ np.exp2(exponents)
+        return float(np.sum(in_row * np.log2(np.where(in_row > 0, sums, 1.0))) - np.sum(in_column * exponents))
+
+    return np.exp2(min(np.zeros(exponents.size), exponents, key=unevenness))
+
+
+def _fit(pattern: sp.csr_array, logs: sp.csr_array, in_row: Indices, in_column: Indices) -> Vector:
+    """The c that minimises Σ (logs_ij + c_j - r_i)², by conjugate gradients on the normal equations without r."""
+    transposed, ones = pattern.T, np.ones(in_column.size)
+    residual = transposed @ (logs @ ones / in_row) - logs.T @ np.ones(in_row.size)
+    c, direction, previous = np.zeros(ones.size), np.zeros(ones.size), 1.0
+    for _ in range(MOST_FIT_STEPS):
+        move = residual / in_column
+        if np.abs(move).max() <= FIT_ACCURACY:
+            break
+        square = dot(residual, move)
+        direction, previous = move + (square / previous) * direction, square
+        product = in_column * direction - transposed @ (pattern @ direction / in_row)
+        step = square / dot(direction, product)
+        c += step * direction
+        residual -= step * product
+    return c
+
+
+@kernel
+def _components(indptr: Indices, indices: Indices, data: Vector, share: float) -> tuple[Indices, Indices, int]:
+    """The component of each column and each row, and their number, by the entries above a share of a row's largest."""
+    n = indptr.size - 1
+    parent, of_row = np.arange(n), np.arange(n)
+    for i in range(n):
+        largest, root = 0.0, -1
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+            largest = max(largest, abs(data[k]))
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+            if abs(data[k]) > share * largest:
+                j = int(indices[k])
+                while parent[j] != j:
+                    parent[j] = parent[parent[j]]
+                    j = parent[j]
+                # The lower number becomes the root, so a parent always comes before its children.
+                root = j if root < 0 else root
+                parent[max(root, j)] = min(root, j)
+                root = min(root, j)
+        of_row[i] = root
+    count = 0
+    for j in range(n):
+        if parent[j] == j:
+            parent[j], count = count, count + 1
+        else:
+            parent[j] = parent[parent[j]]
+    for i in range(n):
+        if of_row[i] < 0:
+            of_row[i], count = count, count + 1
+        else:
+            of_row[i] = parent[of_row[i]]
+    return parent, of_row, count

@@ -1,0 +1,133 @@
+"""The sizes of the rows and the unknowns at a point. They change with the units, exactly as F and x do."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Vector
+from ..problems.formulation import Formulation
+from . import slopes as slopes_of
+from .slopes import Slopes, finite_or_zero, ratio
+
+# An earlier Jacobian still serves if it predicted the change in each row to within this share of that change's terms,
+STALE = 0.1
+# or to within this share of the row's size.
+UNMOVED = 1e-4
+# x is far larger than the data if its terms exceed those of the data by this factor.
+FAR = 10.0
+# Data is lost beside terms so large that this many of their roundings exceed it. Only a share of it is then trusted.
+ROUNDINGS = 100.0
+LOST_DATA = 1e-10
+# The move of the secants that measure a flat row, as a share of the usual size of x.
+SECANT_STEP = 0.5
+
+
+class Sizes:
+    """For the linearisation Jx + constant of F at z. Each is computed when it is first asked for."""
+
+    def __init__(self, problem: Formulation, z: Vector, F: Vector, slopes: Slopes, constant: Vector) -> None:
+        self._form, self._z, self._F = problem.judged, z, F
+        self.slopes, self.constant = slopes, np.abs(constant)
+
+    @cached_property
+    def own(self) -> Vector:
+        """The sum of the magnitudes of each row's terms, |J||x| + |constant|."""
+        return self.slopes.times(np.abs(self._z)) + self.constant
+
+    @cached_property
+    def x(self) -> Vector:
+        """The usual size of each unknown: that of the largest of those like it, even where it has decayed to 0.
+
+        If all of them vanish, the least constant or bound gives them a size. A component with no data has no units of
+        its own, and gets the user's.
+        """
+        slopes, z = self.slopes, self._z
+        by_constants = slopes.largest_of_rows(ratio(slopes.row_scale, slopes.without_noise(self.constant, z)))
+        by_bounds = slopes.largest_of_columns(slopes.column_scale / self._form.extent(z, self._F))
+        reciprocal = slopes.of_columns(np.maximum(by_constants, by_bounds))
+        has_data = reciprocal > 0.0
+        usual = np.maximum(slopes.usual_x(np.abs(z)), ratio(slopes.column_scale, reciprocal))
+        if has_data.all():
+            return usual
+        return np.where(has_data, usual, np.maximum(usual, min((usual * has_data).max(initial=0.0) or 1.0, 1.0)))
+
+    @cached_property
+    def usual(self) -> Vector:
+        """The size of each row's terms when every unknown has its usual size."""
+        return self.slopes.bound(self.x, np.abs(self._z)) + self.constant
+
+    @cached_property
+    def data(self) -> Vector:
+        """Where x is far larger than the problem's data, the size of each row that the data calls for. Else inf.
+
+        That size does not grow if x drifts to infinity. In a component with no data nothing can conflict.
+        """
+        slopes = self.slopes
+        stated = slopes.without_noise(slopes.times(np.abs(self._form.anchor(self._z))) + self.constant, self._z)
+        by_data, by_x = (slopes.largest_of_rows(ratio(terms, slopes.row_scale)) for terms in (stated, self.own))
+        is_far = (by_data > 0.0) & (by_x > FAR * by_data)
+        if not is_far.any():
+            return np.array([np.inf])
+        # At a huge x, the constant of a linearisation is itself only rounding, and the true one may be far smaller.
+        by_data[by_data < ROUNDINGS * self._form.map.epsilon * by_x] *= LOST_DATA
+        sizes = slopes.row_scale * slopes.of_rows(by_data)
+        return np.where(slopes.of_rows(is_far) & (sizes > 0.0), sizes, np.inf)
+
+
+class ConstantSizes(Sizes):
+    """Lower bounds that cost no product. They are enough where every row has a constant term of its own size."""
+
+    def __init__(self, z: Vector, constant: Vector) -> None:
+        self.own = self.usual = self.data = self.constant = np.abs(constant)
+        self.x = np.abs(z)
+
+
+def estimates(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) -> Iterator[Sizes]:
+    """Ever more costly estimates, none of them too large, so a point that passes by any of them has passed.
+
+    ``kept`` holds what depends only on the matrix of an affine map.
+    """
+    if affine := problem.judged.affine_part:
+        yield ConstantSizes(z, affine.q)
+    sizes = measure(problem, z, F, kept)
+    yield sizes
+    if not affine:
+        yield _with_curvature(problem, z, F, sizes)
+
+
+def measure(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) -> Sizes:
+    """The sizes by the linearisation at z. A run that has used no Jacobian so far is asked for none."""
+    form = problem.judged
+    if affine := form.affine_part:
+        if "slopes" not in kept:
+            kept["slopes"] = slopes_of.of_affine_map(problem, affine)
+        return Sizes(problem, z, F, kept["slopes"], affine.q)
+    if latest := form.latest_jacobian:
+        J = latest.jacobian
+        sizes = Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
+        mismatch = np.abs(F - (form.F(latest.z) if latest.F is None else latest.F) - J @ (z - latest.z))
+        allowed = STALE * sizes.slopes.times(np.abs(z - latest.z)) + UNMOVED * sizes.usual
+        if ((mismatch <= allowed) | (form.violations(z, F) == 0.0)).all():
+            return sizes
+    if latest is None:
+        return Sizes(problem, z, F, *slopes_of.of_values(problem, z, F))
+    J = form.jacobian(z, F)
+    return Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
+
+
+def _with_curvature(problem: Formulation, z: Vector, F: Vector, linear: Sizes) -> Sizes:
+    """A row such as (x - 1)² or x³ is flat at its solution, so its linearisation makes it seem tiny.
+
+    Secants show its true size. The lesser of two opposite ones counts, since a pole or an exponential inflates one.
+    """
+    form = problem.judged
+    # The linearisation of x³ has a constant term, though the row has no data.
+    has_data = form.F(form.nearest(np.zeros(z.size))) != 0.0
+    sizes = Sizes(problem, z, F, linear.slopes, linear.constant * has_data)
+    move = SECANT_STEP * problem.weights(0) * sizes.x
+    secants = [finite_or_zero(np.abs(form.F(form.moved(z, side * move)) - F)) for side in (1.0, -1.0)]
+    secant = np.minimum(*secants) / SECANT_STEP
+    sizes.usual = np.maximum(linear.usual, np.maximum(sizes.usual, secant))
+    return sizes

@@ -1,0 +1,105 @@
+"""A problem's own units: those in which every row and every unknown has about the size 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ..aliases import Vector
+from ..problems.formulation import Formulation
+from ..problems.maps import Map
+from ..problems.operators import Matrix, sparse_part
+from ..problems.rounding import spread
+from .balance import balance
+from .sizes import measure
+from .slopes import ratio
+
+# The methods scale their own systems, which copes with units that differ by up to this factor, or are this far from 1.
+AWKWARD = 1e10
+# They also cope with this share of outliers at either end, such as rows whose only data is rounding.
+OUTLIERS = 0.01
+# An unknown below this size is not much longer than the step of a finite difference in the user's units.
+TOO_SMALL_TO_DIFFERENCE = 1e-7
+# Magnitudes that differ by this share are the same but for rounding.
+ASYMMETRY = 1e-10
+# In powers of two. It keeps the products of units and data finite.
+LARGEST_EXPONENT = 450
+
+
+class Units(NamedTuple):
+    """Each is a power of two, so that a change to them rounds nothing."""
+
+    rows: Vector
+    unknowns: Vector
+
+    def are_near(self, other: "Units", factor: float) -> bool:
+        return all(
+            np.abs(np.log(own / others)).max() <= np.log(factor) for own, others in zip(self, other, strict=True)
+        )
+
+
+def awkward_units(problem: Formulation, z: Vector, F: Vector, J: sp.csr_array, kept: dict[str, Any]) -> Units | None:
+    """The own units of a box problem with the Jacobian J at its start z, or None if the user's will do."""
+    box = problem.box
+    assert box is not None
+    if _is_plainly_ordinary(J.data, F, z):
+        return None
+    sizes = measure(problem, z, F, kept)
+    slopes, violations = sizes.slopes, np.abs(F) * (z != np.where(F > 0.0, box.lb, box.ub))
+    moves = slopes.of_columns(slopes.largest_of_rows(ratio(violations, slopes.row_scale)))
+    unknowns = np.maximum(sizes.x, slopes.column_scale * moves)
+    rows = slopes.times(unknowns)
+    rows = np.where(rows > 0.0, rows, np.where(F != 0.0, np.abs(F), 1.0))
+    if not np.isfinite(rows).all():
+        return None
+    units = _from_exponents(np.log2(rows), np.log2(unknowns))
+    if _are_awkward(units, box.map) and _has_symmetric_magnitudes(J):
+        units = _keeping_symmetry(J, units)
+    return units if _are_awkward(units, box.map) else None
+
+
+def matrix_units(J: Matrix) -> Units:
+    """Units in which the rows and columns of J have similar sizes. A symmetric J is left to a symmetric scaling."""
+    S, ones = sparse_part(J), np.ones(J.shape[0])
+    if _has_symmetric_magnitudes(S):
+        return Units(ones, ones)
+    unknowns = balance(S).column_scale
+    rows = spread(J, unknowns)
+    return _from_exponents(np.log2(np.where(rows > 0.0, rows, 1.0)), np.log2(unknowns))
+
+
+def _are_awkward(units: Units, mapping: Map) -> bool:
+    ranges = [np.quantile(sizes, [OUTLIERS, 1.0 - OUTLIERS], method="nearest") for sizes in units]
+    if mapping.is_differenced and ranges[1][0] < TOO_SMALL_TO_DIFFERENCE:
+        return True
+    return any(max(most / least, least, 1.0 / most) > AWKWARD for least, most in ranges)
+
+
+def _is_plainly_ordinary(*arrays: Vector) -> bool:
+    """A quick look at the entries, which spares most problems the rest."""
+    limit = AWKWARD**0.25
+    return not any(
+        ((np.abs(values) > limit) | ((np.abs(values) < 1 / limit) & (values != 0.0))).any() for values in arrays
+    )
+
+
+def _from_exponents(rows: Vector, unknowns: Vector) -> Units:
+    return Units(*(np.exp2(np.rint(np.clip(each, -LARGEST_EXPONENT, LARGEST_EXPONENT))) for each in (rows, unknowns)))
+
+
+def _has_symmetric_magnitudes(J: sp.csr_array) -> bool:
+    sizes = abs(J)
+    return bool((abs(sizes - sizes.T) - ASYMMETRY * sizes).max() <= 0.0)
+
+
+def _keeping_symmetry(J: sp.csr_array, units: Units) -> Units:
+    """The nearest units that scale a row and its column alike, which symmetric matrices and KKT systems need.
+
+    The product of the two units, an energy, is then the same throughout each connected part.
+    """
+    rows, unknowns = (np.log2(each) for each in units)
+    _, part = connected_components(J, directed=False)
+    energy = np.rint(np.bincount(part, rows + unknowns) / np.bincount(part))[part]
+    unknowns = np.rint((energy + unknowns - rows) / 2)
+    return _from_exponents(energy - unknowns, unknowns)

@@ -1,0 +1,108 @@
+"""A problem in awkward units is solved in its own, and the driver judges each iterate in the user's."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..accuracy.units import Units, awkward_units
+from ..aliases import Vector
+from ..diagnosis.point import Point
+from ..diagnosis.precision import OUT_OF_REACH, rounding_in_worst_row
+from ..methods.core.method import Method, Step, Steps, noted
+from ..methods.core.nested import nested
+from ..methods.core.run import Run, Workspace
+from ..problems.formulation import Formulation
+from ..problems.operators import Matrix, sparse_part
+from ..problems.rescaled import rescaled, rescaled_matrix
+from ..result import Status
+
+# The units that a Solver has set up in serve for as long as the problem's own are within this factor of them.
+NEAR_UNITS = 1e3
+# In its own units a problem cannot be solved beyond about this many roundings.
+ROUNDINGS = 20.0
+# Differences in the wrong units give wrong slopes, and so wrong units. Each round comes nearer.
+MOST_ROUNDS = 5
+
+
+@dataclass
+class _SetUp:
+    units: Units
+    M: Matrix | None  # in those units, if the map is affine
+    kept: dict[str, Any]
+
+
+def own_units_first(method: Method, run: Run, start: Vector | None) -> Steps:
+    """The method's iterates. If it fails in the problem's own units, it starts again in the user's."""
+    if not method._may_be_rescaled or (units := _units(run, start)) is None:
+        return (yield from method._steps(run, start))
+    ending = yield from _in_units(method, run, start, _set_up(run, units))
+    assert run.criterion
+    is_beyond = run.best_residual > OUT_OF_REACH * run.criterion.tol and _is_rounded(run)
+    if ending.status == Status.INFEASIBLE or ending.conclusive or is_beyond:
+        return ending
+    return (yield from noted(method._steps(run, start), f"{ending.reason}; again in the units as given"))
+
+
+def _units(run: Run, start: Vector | None) -> Units | None:
+    problem, box = run.problem, run.problem.box
+    if box is None or problem.projected or box.matrix_free:
+        return None
+    z, units = problem.point(start), None
+    if not np.isfinite(F := box.F(z)).all():
+        return None
+    for _ in range(MOST_ROUNDS):
+        J = sparse_part(box.jacobian(z, F))
+        with run.algebra.timing("setup"):
+            previous, units = units, awkward_units(problem, z, F, J, run.workspace.kept)
+        if units is None or (previous and units.are_near(previous, NEAR_UNITS)):
+            return units or previous
+        box.map.difference_in(units.unknowns)
+        if not box.map.is_differenced:
+            break
+        box.forget()
+        box.remember(z, F)
+    return units
+
+
+def _set_up(run: Run, units: Units) -> _SetUp:
+    def build() -> _SetUp:
+        affine = run.box.affine
+        return _SetUp(units, rescaled_matrix(affine.M, *units) if affine else None, {})
+
+    if not run.kept("own units", build).units.are_near(units, NEAR_UNITS):
+        run.forget("own units")
+    return run.kept("own units", build)
+
+
+def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) -> Steps:
+    rows, unknowns = set_up.units
+    run.rank_by(rows, unknowns)
+    problem = Formulation(run.problem.n, rescaled(run.box, rows, unknowns, set_up.M))
+    own_start = None if start is None else start / unknowns[: start.size]
+    assert run.criterion
+    tol, rtol = run.criterion.tol, run.criterion.rtol
+    workspace = Workspace(run.algebra, run.workspace.systems, set_up.kept)
+    inner = Run(problem, workspace, min(tol, rtol or tol), run.deadline, run.warm)
+    inner.begin(own_start)
+
+    def translated(step: Step) -> Step:
+        return replace(step, z=unknowns * step.z, F=None if step.F is None else rows * step.F)
+
+    def is_spent() -> bool:
+        """With rtol a method goes on even then, since it may yet put x exactly on its bounds."""
+        if inner.iterations == 0 or inner.best_residual > ROUNDINGS * run.box.map.epsilon:
+            return False
+        return inner.best_residual == 0.0 or (not rtol and _is_rounded(run))
+
+    ending = yield from nested(inner, method._steps(inner, own_start), translated, is_spent)
+    return ending if ending.certificate is None else replace(ending, certificate=_normalised(ending.certificate / rows))
+
+
+def _is_rounded(run: Run) -> bool:
+    return rounding_in_worst_row(Point(run.problem, run.best)) is not None
+
+
+def _normalised(v: Vector) -> Vector:
+    """With a largest entry near 1, by a power of two, which keeps a proof exact."""
+    return np.ldexp(v, 1 - np.frexp(np.abs(v).max())[1])
