@@ -1,7 +1,7 @@
 """Split the lines of an MPS section into fields. The format calls a line a card."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import repeat
@@ -16,9 +16,14 @@ from .sections import Section
 
 # Lines are split in blocks of this many bytes, so that their fields are never all held as Python objects.
 BLOCK = 2**17
-COMMENT = re.compile(rb"(?<=\n)\*.*|[ \t]\$[ \t].*")
-# The six fields of the fixed format, in which a name may hold spaces.
-FIXED_CARD = re.compile(rb" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: .*)?")
+COMMENT = re.compile(rb"(?<=\n)\*.*|(?<=\s)\$[ \t].*")
+DOLLAR_WORD = re.compile(rb"[ \t](\$\S*)")
+DOLLAR_LINE = re.compile(rb"(?m)^.*[ \t]\$.*")
+# The format lets a dollar sign start a comment from the third field on. Before that, it starts a name.
+FIELDS_BEFORE_COMMENT = 2
+# The six fields of the fixed format, in which a name may hold spaces. What follows them is a remark or the card's
+# serial number, unless it is a further pair of a name and a number.
+FIXED_CARD = re.compile(rb" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: (?! *+\S++ ++[-+.\d]).*)?")
 FIXED_WIDTH = 61
 IS_SPACE = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 
@@ -75,9 +80,8 @@ class NotFixedError(Exception):
     """A line does not keep to the columns of the fixed format."""
 
 
-def blocks(section: Section | None, fixed: bool) -> Iterator[Cards]:
-    if section is None:
-        return
+def blocks(section: Section, fixed: bool, is_name: Callable[[bytes], bool]) -> Iterator[Cards]:
+    """``is_name`` tells the rows and columns whose names start with a dollar sign from comments."""
     text, line = section.text, section.line
     start = text.index(b"\n", section.start)
     while start < section.stop:
@@ -85,6 +89,8 @@ def blocks(section: Section | None, fixed: bool) -> Iterator[Cards]:
         block = text[start:stop]
         if b"\n*" in block or b"$" in block:
             block = COMMENT.sub(b"", block)
+            if b" $" in block or b"\t$" in block:
+                block = DOLLAR_LINE.sub(lambda found: _before_comment(found[0], is_name), block)
         fields, counts = _split_fixed(block) if fixed else _split_free(block)
         filled = np.flatnonzero(counts)
         yield Cards(np.array(fields, dtype=object), (np.cumsum(counts) - counts)[filled], counts[filled], line + filled)
@@ -93,6 +99,13 @@ def blocks(section: Section | None, fixed: bool) -> Iterator[Cards]:
 
 def as_text(name: bytes) -> str:
     return decode_legacy(name.decode("utf-8", "surrogateescape"))
+
+
+def _before_comment(line: bytes, is_name: Callable[[bytes], bool]) -> bytes:
+    for word in DOLLAR_WORD.finditer(line):
+        if not is_name(word[1]) and len(line[: word.start()].split()) >= FIELDS_BEFORE_COMMENT:
+            return line[: word.start()]
+    return line
 
 
 def _split_free(block: bytes) -> tuple[list[bytes], Indices]:

@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, compress, count, filterfalse
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...aliases import Indices, Vector
+from ...aliases import Indices, Mask, Vector
 from ...errors import ProblemError
 from ...problems import QP
 from ...problems.doubts import warn
 from ..arrays import listing
 from ..opening import announce_legacy_names
 from ..text.matrix_market import mirrored
+from ..text.numbers import plain_number
 from .cards import Cards, NotFixedError, as_text, blocks
-from .sections import HEAD, Section, split_sections
+from .sections import HEAD, ROW_SECTIONS, Section, split_sections
 
 SENSES = {b"MIN": False, b"MINIMIZE": False, b"MINIMISE": False, b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
 INTEGER_BOUNDS, SEMICONTINUOUS_BOUNDS = (b"BV", b"LI", b"UI"), (b"SC", b"SI")
@@ -34,7 +35,7 @@ def read_mps(text: str) -> QP:
             program = _Program(sections, fixed=True)
         except NotFixedError:
             raise error from None
-    for doubt in program.doubts:
+    for doubt in dict.fromkeys(program.doubts):
         warn(doubt)
     problem = program.as_qp(_maximizes(sections, text))
     announce_legacy_names(problem.names, text)
@@ -63,8 +64,15 @@ class _Program:
         self.objective = self._objective_row()
         self.matrix = self._read_columns()
         self.sides, self.ranges = np.nan_to_num(self._by_row("RHS"), posinf=1e30, neginf=-1e30), self._by_row("RANGES")
-        self.lb, self.ub = self._read_bounds()
+        if not np.isnan(self.ranges[self.kinds == b"N"]).all():
+            self.doubts.append("a range on a row of type N was not used; give that row the type E, L or G")
+        bounds = self._read_bounds()
         self.P = self._read_quadratic()
+        if not self.columns:
+            raise ProblemError("the COLUMNS section is empty; a problem needs at least one unknown")
+        self.lb, self.ub = self._bound_vectors(*bounds)
+        self._doubt_late_columns(bounds[1])
+        self.matrix.resize(len(self.rows), len(self.columns))
 
     def as_qp(self, maximize: bool) -> QP:
         kinds, b, ranges = self.kinds, self.sides, self.ranges
@@ -89,18 +97,33 @@ class _Program:
         )
 
     def _cards(self, name: str, counts: tuple[int, ...], expected: str) -> Iterator[Cards]:
-        for cards in blocks(self.sections.get(name), self.fixed):
+        if (section := self.sections.get(name)) is None:
+            return
+        for cards in blocks(section, self.fixed, lambda word: word in self.rows or word in self.columns):
             cards.refuse(~np.isin(cards.counts, counts), f"is neither a known section nor a line of {name}: {expected}")
             yield cards
 
+    def _columns_in(self, cards: Cards, k: int) -> Indices:
+        """The columns that field k names. Any section may bring new ones: Pyomo lists only linear terms in COLUMNS."""
+        names = cards.field(k).tolist()
+        new = dict.fromkeys(filterfalse(self.columns.__contains__, names))
+        self.columns.update(zip(new, count(len(self.columns))))
+        return np.fromiter(map(self.columns.__getitem__, names), np.int32, len(names))
+
+    def _column_names(self, chosen: Mask) -> str:
+        return listing([as_text(name) for name in compress(self.columns, chosen)])
+
     def _read_rows(self) -> np.ndarray:
         kinds = [np.empty(0, "S3")]
-        for cards in self._cards("ROWS", (2,), "a type and a name"):
+        names = [name for name, section in self.sections.items() if section.name in ROW_SECTIONS]
+        for cards in chain.from_iterable(self._cards(name, (2,), "a type and a name") for name in names):
             kinds.append(_codes(cards))
             cards.refuse(~np.isin(kinds[-1], (b"N", b"E", b"L", b"G")), "is not a type of row: N, E, L or G", 0)
             known = len(self.rows)
             found = np.fromiter(map(self.rows.setdefault, cards.field(1).tolist(), count(known)), np.int64)
             cards.refuse(found != known + np.arange(len(found)), "is the name of an earlier row", 1)
+        if "USERCUTS" in names:
+            self.doubts.append("the rows in USERCUTS were read as constraints")
         return np.concatenate(kinds)
 
     def _objective_row(self) -> int | None:
@@ -123,17 +146,15 @@ class _Program:
         for cards in self._cards("COLUMNS", (3, 5), "a column, and one or two pairs of a row and a number"):
             markers = _codes(cards, 1, 9) == b"'MARKER'"
             if markers.any() or in_marker:
-                opens = np.concatenate([[in_marker], _codes(cards[markers], 2, 9) == b"'INTORG'"])
+                codes = _codes(cards[markers], 2, 9)
+                cards[markers].refuse(~np.isin(codes, (b"'INTORG'", b"'INTEND'")), "is not a marker of integers", 2)
+                opens = np.concatenate([[in_marker], codes == b"'INTORG'"])
                 integers |= dict.fromkeys(cards[opens[np.cumsum(markers)] & ~markers].field(0).tolist())
                 cards, in_marker = cards[~markers], opens[-1]
-            new = [name for name in dict.fromkeys(cards.field(0).tolist()) if name not in self.columns]
-            self.columns.update(zip(new, count(len(self.columns))))
             pairs, owner = cards.after(1).pairs()
-            columns = cards.positions(0, self.columns, "COLUMNS")[owner]
+            columns = self._columns_in(cards, 0)[owner]
             entries.append((pairs.positions(0, self.rows, "ROWS"), columns, _finite(pairs, 1)))
         _refuse_discrete(list(integers), "integer")
-        if not self.columns:
-            raise ProblemError("the COLUMNS section is empty; a problem needs at least one unknown")
         return self._summed(_assembled(entries, (len(self.rows), len(self.columns))), "COLUMNS")
 
     def _summed(self, entries: sp.coo_array, section: str) -> sp.csr_array:
@@ -147,10 +168,7 @@ class _Program:
         values = np.full(len(self.rows), np.nan)
         for cards in self._cards(section, (2, 3, 4, 5), "a set's name, and one or two pairs of a row and a number"):
             pairs, _ = self._first_set(cards, cards.counts % 2, section).pairs()
-            rows, numbers = pairs.positions(0, self.rows, "ROWS"), pairs.numbers(1)
-            earlier = values[rows]
-            values[rows] = numbers
-            conflicts = (values[rows] != numbers) | (~np.isnan(earlier) & (earlier != numbers))
+            conflicts = _assign(values, pairs.positions(0, self.rows, "ROWS"), pairs.numbers(1))
             pairs.refuse(conflicts, f"has two different values in {section}", 0)
         return values
 
@@ -166,38 +184,59 @@ class _Program:
             self.doubts.append(f"only the first set in {section}, {as_text(first)!r}, was used, and not {other!r}")
         return cards.after(named)[~others]
 
-    def _read_bounds(self) -> tuple[Vector, Vector]:
-        lb, ub = np.full(len(self.columns), np.nan), np.full(len(self.columns), np.inf)
+    def _read_bounds(self) -> tuple[np.ndarray, Indices, Vector]:
+        """The type, column and number of each bound."""
+        bounds: list[tuple[np.ndarray, Indices, Vector]] = [(np.empty(0, "S3"), np.empty(0, np.int32), np.empty(0))]
         for cards in self._cards("BOUNDS", (2, 3, 4), "a type, a set's name, a column and a number"):
             kinds, rest = _codes(cards), cards.after(1)
             known = (*VALUED_BOUNDS, *PLAIN_BOUNDS, *INTEGER_BOUNDS, *SEMICONTINUOUS_BOUNDS)
             cards.refuse(~np.isin(kinds, known), "is not a type of bound", 0)
             # Two fields after the type are a column and a number, or else a set and a column.
-            ends_in_column = np.fromiter(map(self.columns.__contains__, rest.field(rest.counts - 1).tolist()), bool)
             is_plain = np.isin(kinds, (*PLAIN_BOUNDS, b"BV"))
-            named = ((rest.counts == 3) | ((rest.counts == 2) & is_plain & ends_in_column)).astype(np.intp)
+            named, unclear = (rest.counts == 3).astype(np.intp), (rest.counts == 2) & is_plain
+            last = rest[unclear].field(1).tolist()
+            named[unclear] = [word in self.columns or plain_number(as_text(word)) is None for word in last]
             for codes, what in ((INTEGER_BOUNDS, "integer"), (SEMICONTINUOUS_BOUNDS, "semicontinuous")):
                 _refuse_discrete(rest.after(named)[np.isin(kinds, codes)].field(0).tolist(), what)
             cards.refuse(~is_plain & (rest.counts < 2), "needs a column and a number")
             rest = self._first_set(rest, named, "BOUNDS")
             kinds = kinds[np.isin(cards.lines, rest.lines)]
-            columns, valued = rest.positions(0, self.columns, "COLUMNS"), np.isin(kinds, VALUED_BOUNDS)
             values = np.zeros(len(kinds))
-            values[valued] = rest[valued].numbers(1)
-            for bound, codes, absent in ((lb, (b"LO", b"MI"), -np.inf), (ub, (b"UP", b"PL"), np.inf)):
-                sets = np.isin(kinds, (*codes, b"FX", b"FR"))
-                bound[columns[sets]] = np.where(valued, values, absent)[sets]
+            values[rest.counts > 1] = rest[rest.counts > 1].numbers(1)
+            bounds.append((kinds, self._columns_in(rest, 0), values))
+        kinds, columns, values = map(np.concatenate, zip(*bounds, strict=True))
+        return kinds, columns, values
+
+    def _bound_vectors(self, kinds: np.ndarray, columns: Indices, values: Vector) -> tuple[Vector, Vector]:
+        lb, ub = np.full((2, len(self.columns)), np.nan)
+        valued = np.isin(kinds, VALUED_BOUNDS)
+        sides = ("lower", lb, (b"LO", b"MI"), -np.inf), ("upper", ub, (b"UP", b"PL"), np.inf)
+        for side, bound, codes, absent in sides:
+            sets = np.isin(kinds, (*codes, b"FX", b"FR"))
+            conflicts = _assign(bound, columns[sets], np.where(valued, values, absent)[sets])
+            if conflicts.any():
+                names = self._column_names(np.isin(np.arange(len(bound)), columns[sets][conflicts]))
+                self.doubts.append(f"BOUNDS gives two different {side} bounds for {names}; the last was used")
         if (freed := np.isnan(lb) & (ub < 0)).any():
-            names = listing([as_text(name) for name in np.array(list(self.columns), dtype=object)[freed]])
+            names = self._column_names(freed)
             self.doubts.append(f"a negative upper bound took away the default lower bound 0 of {names}")
-        return np.where(np.isnan(lb), np.where(freed, -np.inf, 0.0), lb), ub
+        return np.where(np.isnan(lb), np.where(freed, -np.inf, 0.0), lb), np.where(np.isnan(ub), np.inf, ub)
+
+    def _doubt_late_columns(self, bounded: Indices) -> None:
+        """A column that is missing from COLUMNS may be a misspelling, unless two other sections agree on it."""
+        columns = np.arange(len(self.columns))
+        doubtful = (columns >= self.matrix.shape[1]) & ~(np.isin(columns, bounded) & (np.diff(self.P.indptr) > 0))
+        if doubtful.any():
+            self.doubts.append(
+                "columns that only BOUNDS or only the quadratic section names were added as unknowns; "
+                f"check their spelling: {self._column_names(doubtful)}"
+            )
 
     def _read_quadratic(self) -> sp.csr_array:
         """The objective has x'Px/2. QMATRIX lists all of P, and QUADOBJ and QSECTION one triangle."""
-        n = len(self.columns)
         present = [name for name in ("QUADOBJ", "QMATRIX", "QSECTION") if name in self.sections]
         if not present:
-            return sp.csr_array((n, n))
+            return sp.csr_array((len(self.columns),) * 2)
         section = self.sections[present[-1]]
         if len(present) > 1:
             raise ProblemError(f"line {section.line}: there is both a {present[0]} and a {present[-1]} section")
@@ -207,9 +246,8 @@ class _Program:
         entries: Triplets = []
         for cards in self._cards(section.name, (3, 5), "two columns and a number"):
             pairs, owner = cards.after(1).pairs()
-            first, second = cards.positions(0, self.columns, "COLUMNS"), pairs.positions(0, self.columns, "COLUMNS")
-            entries.append((first[owner], second, _finite(pairs, 1)))
-        P = _assembled(entries, (n, n))
+            entries.append((self._columns_in(cards, 0)[owner], self._columns_in(pairs, 0), _finite(pairs, 1)))
+        P = _assembled(entries, (len(self.columns), len(self.columns)))
         if section.name != "QMATRIX":
             P = mirrored(P, "symmetric", f"{section.name} holds one triangle", "call the section QMATRIX")
         return self._summed(P, section.name)
@@ -219,6 +257,13 @@ def _codes(cards: Cards, k: int = 0, width: int = 3) -> np.ndarray:
     """Field k in capitals, cut to a width that is one more than any code's."""
     codes = cards.field(k).astype(f"S{width}")
     return np.frombuffer(codes.tobytes().upper(), codes.dtype)
+
+
+def _assign(vector: Vector, places: Indices, values: Vector) -> Mask:
+    """Store the values, and tell which conflict with another for the same place. NaN marks a place that has none."""
+    earlier = vector[places]
+    vector[places] = values
+    return (vector[places] != values) | (~np.isnan(earlier) & (earlier != values))
 
 
 def _finite(cards: Cards, k: int) -> Vector:
