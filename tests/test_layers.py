@@ -10,7 +10,7 @@ from support import ROOT
 LAYERS = {
     "sparsevi": """
         version aliases errors
-        text_values atomic
+        text_values atomic memory
         result plot
         kernels
         problems
