@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any, get_type_hints
 
 from ..errors import ProblemError
+from ..memory import memory_size
 from ..problems import Problem
 from ..text_values import convert, unknown
 
@@ -61,6 +62,19 @@ def require_at_least(least: int, **parameters: float) -> None:
     for key, value in parameters.items():
         if value < least:
             raise ProblemError(f"{key} must be at least {least}, not {value}")
+
+
+def require_room(count: int, bytes_each: int, what: str = "unknowns") -> None:
+    """Refuse a size at once that would otherwise fill the memory first.
+
+    ``bytes_each`` is a little below the measured peak while the entry is built, so that nothing is refused that fits.
+    """
+    if count * bytes_each > (limit := memory_size()):
+        # The cause tells a batch that another machine may do better.
+        raise ProblemError(
+            f"the problem does not fit in memory: {limit / 1e9:,.1f} GB hold at most {limit // bytes_each:,} of its "
+            f"{what}; choose a smaller size"
+        ) from MemoryError()
 
 
 @cache

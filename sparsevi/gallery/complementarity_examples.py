@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..aliases import Vector
 from ..errors import ProblemError
 from ..problems import LCP, MCP
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 LARGEST_STORED_TRIANGLE = 1000  # half a million entries
 
@@ -108,6 +108,7 @@ def _tridiagonal(n: int, below: Vector | float, on: Vector | float, above: Vecto
 def ahn(n: int = 1000) -> LCP:
     """Ahn's unsymmetric tridiagonal LCP on [0, 1]ⁿ: rows (1, 4, -2) and q = -1."""
     require_at_least(1, n=n)
+    require_room(n, bytes_each=110)
     return LCP(_tridiagonal(n, 1.0, 4.0, -2.0), np.full(n, -1.0), 0.0, 1.0)
 
 
@@ -115,12 +116,14 @@ def random_tridiagonal(n: int = 1000, seed: int = 0) -> LCP:
     """Ahn's strongly monotone matrix with a normal random q and x >= 0, so that about half the bounds bind."""
     require_at_least(1, n=n)
     require_at_least(0, seed=seed)
+    require_room(n, bytes_each=110)
     return LCP(_tridiagonal(n, 1.0, 4.0, -2.0), np.random.default_rng(seed).standard_normal(n))
 
 
 def murty(n: int = 10) -> LCP:
     """Murty's triangular LCP, solved by (0, ..., 0, 1); beyond n = 1000, M is a LinearOperator."""
     require_at_least(1, n=n)
+    require_room(n, bytes_each=36)
     if n <= LARGEST_STORED_TRIANGLE:
         return LCP(np.triu(np.full((n, n), 2.0)) - np.eye(n), np.full(n, -1.0))
     M = LinearOperator(
@@ -135,6 +138,7 @@ def murty(n: int = 10) -> LCP:
 def sun_5(n: int = 100) -> MCP:
     """Sun's Example 5: Ahn's problem plus quadratic terms in neighbouring unknowns."""
     require_at_least(1, n=n)
+    require_room(n, bytes_each=28)
 
     def neighbours(x: Vector) -> tuple[Vector, Vector]:
         padded = np.concatenate([[0.0], x, [0.0]])

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..problems import LCP
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 ROW_ENTRIES = 5
 REACH = 20  # how far a row of A reaches from its own column, which bounds the fill of a factorisation
@@ -18,6 +18,7 @@ def min_cost_flow(n: int = 5000, seed: int = 0) -> LCP:
     """
     require_at_least(1, n=n)
     require_at_least(0, seed=seed)
+    require_room(n, bytes_each=225)
     rng = np.random.default_rng(seed)
     side = max(2, round(0.4 + (n / 5) ** 0.5))  # there are 5·side² - 4·side unknowns
     nodes = np.arange(side**2).reshape(side, side)
@@ -39,6 +40,7 @@ def singular(n: int = 1000, seed: int = 0) -> LCP:
     """
     require_at_least(2, n=n)
     require_at_least(0, seed=seed)
+    require_room(n, bytes_each=550)
     rng = np.random.default_rng(seed)
     offsets = rng.integers(-REACH, REACH + 1, (n // 2, ROW_ENTRIES))
     offsets[:, :2] = 0, 1  # these give A full rank, and every column an entry

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from ..aliases import Vector
 from ..errors import ProblemError
 from ..problems import MCP, LowRank
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 ELASTICITY = 1.1
 MARGINAL_COSTS = (10.0, 8.0, 6.0, 4.0, 2.0)
@@ -22,6 +22,7 @@ def nash_cournot(firms: int = 5, seed: int = 0) -> MCP:
     """
     require_at_least(1, firms=firms)
     require_at_least(0, seed=seed)
+    require_room(firms, bytes_each=50)
     generator = np.random.default_rng(seed)
     c = np.concatenate([MARGINAL_COSTS, generator.uniform(2.0, 10.0, firms)])[:firms]
     power = 1.0 / np.concatenate([COST_EXPONENTS, generator.uniform(0.8, 1.2, firms)])[:firms]
@@ -53,6 +54,7 @@ def exchange_economy(goods: int = 10, consumers: int = 5, elasticity: float = 3.
     require_at_least(0, seed=seed)
     if not 0 < elasticity < np.inf:
         raise ProblemError(f"elasticity must be positive and finite, not {elasticity}")
+    require_room(goods * (consumers + 8) + consumers, bytes_each=14, what="numbers")
     generator = np.random.default_rng(seed)
     tastes, endowments = 0.01 + generator.random((2, consumers, goods)) ** 2
     sigma = elasticity * generator.uniform(0.1, 1.0, (consumers, 1))

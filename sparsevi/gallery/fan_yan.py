@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from ..aliases import Vector
 from ..problems import VI, Affine, Box, ConvexSet, LowRank
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 
 def fan_yan_1() -> VI:
@@ -78,6 +78,7 @@ def fan_yan_4(n: int = 200, seed: int = 0) -> VI:
     """
     require_at_least(1, n=n)
     require_at_least(0, seed=seed)
+    require_room(n, bytes_each=110)
     v, diagonal, constant = np.random.default_rng(seed).random((3, n))
     v /= np.linalg.norm(v)
     Z = np.column_stack([v, diagonal * v])

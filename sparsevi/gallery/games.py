@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..problems import LCP
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 
 def bimatrix(rows: int = 20, columns: int = 20, seed: int = 0) -> LCP:
@@ -14,6 +14,7 @@ def bimatrix(rows: int = 20, columns: int = 20, seed: int = 0) -> LCP:
     """
     require_at_least(1, rows=rows, columns=columns)
     require_at_least(0, seed=seed)
+    require_room((rows + columns) ** 2, bytes_each=15, what="matrix entries")
     A, B = 1.0 + np.random.default_rng(seed).random((2, rows, columns))
     M = np.block([[np.zeros((rows, rows)), A], [B.T, np.zeros((columns, columns))]])
     names = [f"row[{i}]" for i in range(rows)] + [f"column[{j}]" for j in range(columns)]

@@ -7,7 +7,7 @@ import numpy as np
 from ..aliases import Vector
 from ..problems import MCP
 from ..text_values import unknown
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 _Map = Callable[[Vector], Vector]
 
@@ -35,6 +35,8 @@ def _sigmoid(n: int, generator: np.random.Generator) -> _Map:
 
 
 _KINDS = {"trigonometric": _trigonometric, "polynomial": _polynomial, "sigmoid": _sigmoid}
+# The random numbers that each kind draws, in matrices of n by n.
+_MATRICES = {"trigonometric": 2, "polynomial": 4, "sigmoid": 6}
 
 
 def non_monotone(n: int = 10, kind: str = "trigonometric", frequency: float = 1.0, seed: int = 0) -> MCP:
@@ -46,6 +48,7 @@ def non_monotone(n: int = 10, kind: str = "trigonometric", frequency: float = 1.
     require_at_least(0, seed=seed)
     if str(kind) not in _KINDS:
         raise unknown("kind", kind, _KINDS)
+    require_room(n * n * (1 + _MATRICES[kind]), bytes_each=8, what="matrix entries")
     generator = np.random.default_rng(seed)
     A, c = generator.standard_normal((n, n)), generator.standard_normal(n)
     G = _KINDS[kind](n, generator)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..aliases import Indices, Vector
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 from .obstacles import bumps, require_grid
 
 Share = Callable[[int], slice]
@@ -44,6 +44,7 @@ def torsion_rows(share: Share, side: int, twist: float) -> Rows:
 
 def _points(share: Share, side: int, dim: int) -> tuple[Indices, tuple[Indices, ...]]:
     own = share(side**dim)
+    require_room(own.stop - own.start, bytes_each=55 * dim, what="rows on one rank")
     rows: Indices = np.arange(own.start, own.stop, dtype=np.int32 if (2 * dim + 1) * side**dim < 2**31 else np.int64)
     return rows, tuple(rows // side**k % side for k in reversed(range(dim)))
 

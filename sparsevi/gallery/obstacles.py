@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..aliases import Vector
 from ..errors import ProblemError
 from ..problems import LCP, MCP
-from .catalogue import require_at_least
+from .catalogue import require_at_least, require_room
 
 
 def obstacle(
@@ -32,6 +32,7 @@ def obstacle(
     unknowns at random.
     """
     require_grid(side, dim, convection_z, contrast, seed)
+    require_room(side**dim, bytes_each=40 * dim + (120 if shuffle else 80))
     rng = np.random.default_rng(seed)
     M = _stencil(side, (convection_x, convection_y, convection_z)[:dim], contrast, rng)
     lb = bumps(_axes(side, dim), side)
@@ -47,6 +48,7 @@ def torsion(side: int = 100, twist: float = 5.0) -> LCP:
     -Δu = twist wherever |u| is less than the distance to the boundary.
     """
     require_at_least(1, side=side)
+    require_room(side**2, bytes_each=165)
     distance = reduce(np.minimum, (np.minimum(x, 1.0 - x) for x in _axes(side, 2))).ravel() * (side + 1) ** 2
     return LCP(_stencil(side, (0.0, 0.0)), np.full(side**2, -twist), -distance, distance)
 
@@ -57,6 +59,7 @@ def bratu(side: int = 100, reaction: float = 6.0) -> MCP:
     -Δu = reaction·(exp(u) - 1) - 1 wherever u is above the bumpy obstacle.
     """
     require_at_least(1, side=side)
+    require_room(side**2, bytes_each=95)
     M, h2 = _stencil(side, (0.0, 0.0)), (side + 1) ** -2.0
 
     def F(x: Vector) -> Vector:
