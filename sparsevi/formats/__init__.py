@@ -3,7 +3,8 @@
 ``problem_files`` is the entry. ``opening`` unpacks and decodes a file, and ``contents`` tells its format and calls the
 reader: ``numpy_files``, ``matlab``, ``petsc``, ``mps``, ``fclib`` or one in ``text``. ``ampl`` is chosen by its suffix.
 A reader returns a whole problem, or ``arrays`` that ``assembly`` makes into one, with ``vectors`` and ``names``.
-Every size that a header claims passes ``limits`` first. ``solutions`` writes results, and reads them as starts.
+Every size that a header claims passes ``limits`` first, and ``triangles`` notices half of a symmetric matrix.
+``solutions`` writes results, and reads them as starts.
 """
 
 from importlib import import_module

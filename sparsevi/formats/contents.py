@@ -19,6 +19,7 @@ from .petsc import is_petsc, read_petsc
 from .text.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from .text.json_files import read_json
 from .text.matrix_market import read_matrix_market
+from .text.petsc_views import is_petsc_view, read_petsc_view
 from .text.printed import printed_array
 
 # A table stays text, because its reading depends on what it should hold.
@@ -54,7 +55,7 @@ def _read_binary(stream: IO[bytes], suffix: str, wanted: tuple[str, ...]) -> Con
         raise ProblemError("Octave's HDF5 format cannot be read; in Octave, save it with save('-v7', filename)")
     if is_hdf5(stream):
         return read_fclib(stream)
-    if suffix in MARKED_SUFFIXES:
+    if suffix in MARKED_SUFFIXES and not is_petsc_view(head.decode("latin-1")):
         raise ProblemError(f"not a {MARKED_SUFFIXES[suffix]} file, or its beginning is damaged")
     return None
 
@@ -69,7 +70,11 @@ def _read_text(text: str, suffix: str) -> Contents:
             if suffix == ".json" or (array := printed_array(text)) is None:
                 raise
             return Arrays({UNNAMED: array})
-    if suffix == ".mtx" or re.search("(?i)% *MatrixMarket", text[:BANNER_WITHIN]):
+    if re.search("(?i)% *MatrixMarket", text[:BANNER_WITHIN]):
+        return Arrays({UNNAMED: read_matrix_market(text)})
+    if is_petsc_view(text):
+        return Arrays(read_petsc_view(text))
+    if suffix == ".mtx":
         return Arrays({UNNAMED: read_matrix_market(text)})
     if suffix in HARWELL_BOEING_SUFFIXES or is_harwell_boeing(text):
         return Arrays({UNNAMED: read_harwell_boeing(text)})

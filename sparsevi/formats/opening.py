@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from ..atomic import FilePath
 from ..errors import ProblemError
-from .limits import memory_size
+from ..memory import memory_size
 
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 # Unpacked bytes are held together with their text and their numbers.
@@ -25,6 +25,12 @@ MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+# What a download or a clone can leave under the name of the file that was wanted.
+STAND_INS = {
+    rb"version https://git-lfs": "this is a Git LFS pointer, and not the file itself; fetch that with 'git lfs pull'",
+    rb"(\.\./)*(\.git)?/annex/objects/": "this is a git-annex pointer; fetch the file itself with 'git annex get'",
+    rb"(?i)\s*<(!DOCTYPE html|html)": "this is a web page; download the raw file that it shows or links to",
 }
 LEGACY_BYTES = "[\udc80-\udcff]+"
 
@@ -61,6 +67,9 @@ def open_input(path: FilePath) -> Iterator[IO[bytes]]:
                     stream = _in_memory(unpack(stream))
         if not peek(stream):
             raise ProblemError("the file is empty")
+        for mark, complaint in STAND_INS.items():
+            if re.match(mark, peek(stream)):
+                raise ProblemError(complaint)
         yield stream
 
 

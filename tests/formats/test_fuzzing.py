@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse as sp
 
 import sparsevi as sv
-from formats.writers import QPS, M, Q, harwell_boeing, petsc_bytes, save
+from formats.writers import PETSC_MATLAB, PETSC_ROWS, QPS, M, Q, harwell_boeing, petsc_bytes, save
 
 # For a longer search, raise SPARSEVI_FUZZ_CASES.
 CASES = int(os.environ.get("SPARSEVI_FUZZ_CASES", 200))
@@ -22,7 +22,13 @@ MATRICES = {
     "M.rsa": harwell_boeing(np.tril(M), "RSA", "(1P3F8.1)", "{:8.1f}".format, sides=True),
     "p.petsc": petsc_bytes(sp.csr_array(M), Q),
     "wide.petsc": petsc_bytes(sp.csr_array(M), Q, Q, Q, index=">i8"),
+    "rows.txt": PETSC_ROWS,
+    "view.m": PETSC_MATLAB,
     "M.dat": TRIPLETS,
+    "K.mtx": TRIPLETS,
+    "scipy.txt": str(sp.coo_array(M)),
+    "factor.txt": "M = 2×2\n10³ ×\n 2.0 1.0\n 1.0 2.0\n",
+    "nodes.csv": "node,2,1\n1,1,2\n2,3,4\n",
     "titled.csv": "row,col,value\n" + TRIPLETS.replace(" ", ","),
     "M.mtx": "%%MatrixMarket matrix coordinate real general\n4 4 10\n" + TRIPLETS.replace(" ", ".0 "),
     "named.csv": ",10,20\n10,1,2\n20,3,4\n",

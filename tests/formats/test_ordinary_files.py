@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.io import loadmat, savemat
 
 import sparsevi as sv
-from formats.writers import M, Q, import_h5py, save
+from formats.writers import M, Q, import_h5py, peak_memory_of_refusal, save
 from sparsevi.formats.sources import load_problem
 from support import data_path, required_module
 
@@ -52,6 +52,20 @@ MATRICES = {
     "numpy's repr": repr(M.astype(np.float32)),
     "numpy's wrapped rows": np.array2string(M, max_line_width=14),
     "scipy's print": str(sp.coo_array(M)),
+    "matlab's live editor": "M = 4×4\n10³ ×\n" + displayed(M),
+    "a factor beside the size": "M = 4×4 10^3 x\n" + displayed(M),
+    "a factor below one": "10⁻³ ×\n" + lines("({},{}) {}e3"),
+    "a factor after its sign": "×10^{3}\n" + displayed(M),
+    "a factor that is no power of ten": "M = 0.5 *\n" + displayed(2000 * M),
+    "a factor before a bracket": f"M = 1e3 * {M / 1000}",
+    "octave's sparse display": "Compressed Column Sparse (rows = 4, cols = 4, nnz = 10 [62%])\n\n"
+    + lines("  ({}, {}) -> {}"),
+    "triplets with the column first": "col_idx,row_idx,value\n" + lines("{1},{0},{2}"),
+    "triplets with long titles": "Column Index;Row Index;Value\n" + lines("{1};{0};{2}"),
+    "triplets with short titles": "c r v\n" + lines("{1} {0} {2}"),
+    "triplets with titles of their own": "k_ij,dof_col,dof_row\n" + lines("{2},{1},{0}"),
+    "triplets with titles in a comment": "# col row value\n" + lines("{1} {0} {2}"),
+    "triplets under a remark": "% rows by columns\n" + lines("{} {} {}"),
     "triplets": lines("{} {} {:g}"),
     "triplets from 0": lines("{},{},{}", 0),
     "triplets as floats": lines("{:.7e} {:.7e} {:.7e}"),
@@ -117,7 +131,14 @@ def test_names_are_matched(tmp_path, matrix, q):
         (NAMED.replace(",corn,rye,oats", ",a,b,c"), "1\n2\n3\n", "columns .* by position"),
         ("1 1 4\n2 2 4\n3 3 4\n", "1\n2\n3\n", "if it holds triplets"),
         ("1 1 4\n2 1 -1\n2 2 4\n3 3 4\n", "1\n2\n3\n", "only one triangle"),
+        ("1 1 4\n2 2 4\n1 2 -1\n2 1 -1\n2 3 -1\n3 3 4\n3 4 1\n4 3 1\n4 4 4\n", str(Q), "blocks of 2 by 2"),
         ("4 4 10\n" + lines("{} {} {}"), str(Q), "read as their size"),
+        ("4 4 12\n" + lines("{} {} {}"), str(Q), "claims 12 entries, and 10 follow"),
+        ("i,j,value\n1,1,4\n2,1,1\n1,2,1\n2,3,1\n", "1\n2\n3\n", "reach 2 rows and 3 columns"),
+        ("y,x,z\n" + lines("{},{},{}"), str(Q), "'y', 'x', 'z' were read as row, column and value"),
+        ("node,x2,x1\n1,1,2\n2,3,4\n", "1\n2\n", "columns are numbered out of order"),
+        ("Stiffness (×10³)\n2 1\n1 2\n", "1\n2\n", "line 1, .* no factor was applied"),
+        ("M = 1/h^2 *\n2 1\n1 2\n", "1\n2\n", "line 1, .* no factor was applied"),
         (archive(M=MTX, M_b="unread"), str(Q), "not 'M/M_b.mtx'"),
         (NAMED, TABLE, "q.csv: 'lb', 'ub', 'x0' were not used"),
         (NAMED, "q,1,2,3\ncap,1,1,1\n", "'cap' was not used"),
@@ -166,6 +187,11 @@ def test_no_bound_in_a_file(tmp_path, ub):
         (MTX.replace("\n1 1 4", "\n1.5 1 4"), "1", "line 3: expected row"),
         ("i,j,value\n1.5,1,4\n", "1", "whole numbers"),
         (archive(K=MTX, b=MTX), "1", "tar archive of 'M/K.mtx', 'M/b.mtx'; unpack it"),
+        (str(sp.eye_array(2, 3, format="csr")), "1", r"square matrix, and has the shape \(2, 3\)"),
+        (str(sp.eye_array(99, format="csr")), "1", "not all entries were printed"),
+        (str(sp.coo_array(M)).rpartition("\n")[0], "1", "not all entries were printed"),
+        (repr(sp.coo_array(M)), "1", "not all entries were printed"),
+        ("node,1,2\n2,3,4\n1,1,2\n", "1", "sort the rows"),
         (archive(K=MTX)[:-20], "1", "truncated"),
     ],
     ids=lambda value: value[:12],
@@ -173,6 +199,80 @@ def test_no_bound_in_a_file(tmp_path, ub):
 def test_refusals(tmp_path, matrix, q, complaint):
     with pytest.raises(sv.ProblemError, match=complaint):
         sv.read(save(tmp_path, "M.csv", matrix), q=save(tmp_path, "q.csv", q))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "names"),
+    [
+        ("node,2,1\n1,1,2\n2,3,4", [[2, 1], [4, 3]], None),
+        ("from\\to 1 0\n0 1 2\n1 3 4", [[2, 1], [4, 3]], None),
+        ("bus,20,10\n10,1,2\n20,3,4", [[2, 1], [4, 3]], ("10", "20")),
+        ("node,a,b\n1,1,2\n2,3,4", [[1, 2], [3, 4]], None),
+        ("col,row,value\n1,2,3\n2,1,4", [[0, 4], [3, 0]], None),
+    ],
+)
+def test_a_first_column_of_numbers_under_any_title(tmp_path, text, expected, names):
+    problem = sv.read(save(tmp_path, "M.csv", text), q=1)
+    assert problem.M.toarray().tolist() == expected and problem.names == names
+
+
+@pytest.mark.parametrize("diagonal", [[0, 2, 2, 2], [2, 2, 0, 0], [0, 0]])
+@pytest.mark.parametrize("layout", ["csr", "coo", "lil", "dok"])
+def test_scipy_states_the_shape_and_counts_from_0(tmp_path, diagonal, layout):
+    text = str(sp.coo_array(np.diag(diagonal)).asformat(layout))
+    assert np.array_equal(sv.read(save(tmp_path, "M.txt", text), q=1).M.toarray(), np.diag(diagonal))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        str(sp.dia_array(np.diag([0, 2, 0]))).replace("(3, 3)", "(2, 2)"),
+        "  (1, 1)\t2.0\n",
+        "M = 2×2 sparse double matrix (1 nonzero)\n   (2,2)   2\n",
+    ],
+)
+def test_a_printed_matrix_keeps_its_empty_first_row(tmp_path, text):
+    assert sv.read(save(tmp_path, "M.txt", text), q=1).M.toarray().tolist() == [[0, 0], [0, 2]]
+
+
+def test_triplets_keep_a_stated_size_that_is_not_square(tmp_path):
+    path = save(tmp_path, "M.txt", "3 4 4\n1 1 4\n2 2 4\n3 3 4\n3 4 1\n")
+    with pytest.warns(UserWarning, match="size: 3 by 4"), pytest.raises(sv.ProblemError, match="must be a square"):
+        sv.read(path, q=1)
+
+
+def test_pairs_in_a_vector_are_names_unless_a_shape_is_stated(tmp_path):
+    matrix = save(tmp_path, "M.txt", "2 0\n0 2\n")
+    assert sv.read(matrix, q=save(tmp_path, "q.txt", "(1,2) 5\n(2,1) 6\n")).names == ("(1,2)", "(2,1)")
+    assert sv.read(matrix, q=save(tmp_path, "q.txt", str(sp.csr_array([[0], [6]])))).q.tolist() == [0, 6]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [(lines("{} {} {:.7e}"), M), ("row,col,k\n" + lines("{},{},{}"), M), ("1 2 3\n2 1 4\n2 2 5\n", [[0, 3], [4, 5]])],
+)
+def test_triplets_named_as_matrix_market(tmp_path, text, expected):
+    assert np.array_equal(sv.read(save(tmp_path, "K.mtx", text), q=1).M.toarray(), expected)
+
+
+@pytest.mark.parametrize("name", ["p.npz", "p.mat", "M.mtx", "p.mps.gz", "p.nl", "p.hdf5", "M.csv"])
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        (f"version https://git-lfs.github.com/spec/v1\noid sha256:{'4d' * 32}\nsize 12345\n", "git lfs pull"),
+        ("/annex/objects/SHA256E-s12345--4d7a.npz\n", "git annex get"),
+        ("\n\n<!DOCTYPE html>\n<html>\n<title>404</title>\n", "download the raw file"),
+    ],
+    ids=["lfs", "annex", "html"],
+)
+def test_a_stand_in_for_the_file_is_named(tmp_path, name, text, remedy):
+    with pytest.raises(sv.ProblemError, match=f"{name}: .*{remedy}"):
+        sv.read(save(tmp_path, name, text))
+
+
+def test_long_text_among_numbers_does_not_widen_every_cell(tmp_path):
+    path = save(tmp_path, "p.json", json.dumps({"M": [[1]], "q": ["x" * 10**4] + [1] * 10**4}))
+    assert peak_memory_of_refusal(path, "must hold numbers") < 10**8
 
 
 def test_a_struct_of_the_suitesparse_collection(tmp_path):

@@ -11,8 +11,10 @@ import sparsevi as sv
 from formats.writers import M, Q, petsc_bytes, save
 from sparsevi.formats import petsc
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SPARSE = sp.csr_array(M)
 WHOLE = petsc_bytes(SPARSE, Q)
+INDEX_SET = np.array([1211218, 2, 1, 0], ">i4").tobytes()
 
 
 @pytest.mark.parametrize("index", [">i4", ">i8"])
@@ -49,6 +51,41 @@ def test_every_range_of_rows(monkeypatch, matrix):
         assert np.array_equal(petsc.read_entries(stream, headers["q"], start, stop), Q[start:stop])
 
 
+@pytest.mark.parametrize("block", [1, 2, 3, 6])
+@pytest.mark.parametrize("side", [np.less_equal, np.greater_equal])
+def test_one_triangle_with_full_diagonal_blocks_is_announced(tmp_path, monkeypatch, block, side):
+    monkeypatch.setattr(petsc, "PATTERN_ROWS", 5)
+    nodes = np.arange(12) // block
+    half = (np.eye(12) + 1) * side.outer(nodes, nodes)
+    path = save(tmp_path, "p", petsc_bytes(sp.csr_array(half), np.ones(12)))
+    with pytest.warns(UserWarning, match="only one triangle" + (f".* {block} by {block}" if block > 1 else "")):
+        assert np.array_equal(sv.read(path).M.toarray(), half)
+    with pytest.warns(UserWarning, match="only one triangle"), path.open("rb") as stream:
+        petsc.read_rows(stream, petsc.read_headers(stream)["M"], 0, 2)
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [np.eye(12), np.kron(np.eye(4), np.ones((3, 3))), np.kron([[0, 1], [1, 0]], np.eye(6)), np.zeros((12, 12))],
+)
+def test_a_whole_matrix_leaves_no_doubt(tmp_path, monkeypatch, matrix):
+    monkeypatch.setattr(petsc, "PATTERN_ROWS", 5)
+    assert np.array_equal(sv.read(save(tmp_path, "p", petsc_bytes(sp.csr_array(matrix))), q=1).M.toarray(), matrix)
+
+
+@pytest.mark.parametrize("imaginary", [np.eye(4), np.random.default_rng(0).random((4, 4))])
+def test_complex_single_precision_is_announced(tmp_path, imaginary):
+    with pytest.warns(UserWarning, match="looks like complex single precision"):
+        sv.read(save(tmp_path, "p", petsc_bytes(M + 1j * imaginary, value=">c8")), q=1)
+
+
+def test_doubles_are_not_taken_for_complex_singles():
+    rng = np.random.default_rng(0)
+    for values in (rng.random((300, 3)), rng.random((300, 9)).astype(np.float32), rng.integers(2**40, size=(300, 2))):
+        for row in values:
+            petsc.read_headers(io.BytesIO(petsc_bytes(row)))
+
+
 def with_integer(k, value):
     return WHOLE[: 4 * k] + value.to_bytes(4, signed=True) + WHOLE[4 * k + 4 :]
 
@@ -64,6 +101,10 @@ def with_integer(k, value):
         (with_integer(4, -1), "a row's length"),
         (with_integer(8, 4), "column index"),
         (petsc_bytes(SPARSE, Q, value=">c16"), "complex"),
+        (petsc_bytes(SPARSE, value=">c16") + petsc_bytes(Q), "complex.*real doubles"),
+        (petsc_bytes(SPARSE) + petsc_bytes(Q, value=">c16"), "complex.*real doubles"),
+        (WHOLE + INDEX_SET, "another kind of PETSc object"),
+        (INDEX_SET + WHOLE, "another kind of PETSc object"),
         (petsc_bytes(SPARSE, SPARSE), "holds Mat, Mat"),
         (petsc_bytes(*[Q] * 1001), "more than 1,000 objects"),
         (petsc_bytes(sp.csr_array((1, 2**40)), index=">i8"), "the limit is"),
@@ -82,6 +123,11 @@ x = PETSc.Vec().load(PETSc.Viewer().createBinary("x.petsc", "r"))
 M = PETSc.Mat().createAIJ((2, 2), csr=([0, 2, 3], [0, 1, 1], [4.0, -1.0, 3.0]))
 viewer = PETSc.Viewer().createBinary("p.petsc", "w")
 M.view(viewer), x.view(viewer), viewer.destroy()
+S = PETSc.Mat().createSBAIJ((2, 2), 1, csr=([0, 2, 3], [0, 1, 1], [4.0, -1.0, 3.0]))
+for style in ("DEFAULT", "ASCII_MATLAB"):
+    viewer = PETSc.Viewer().createASCII(style)
+    viewer.pushFormat(getattr(PETSc.Viewer.Format, style))
+    S.view(viewer), x.view(viewer), viewer.destroy()
 """
 
 
@@ -93,5 +139,9 @@ def test_petsc_itself_reads_a_solution_and_writes_a_problem(tmp_path):
     python = Path(os.environ["SPARSEVI_PETSC"], "bin", "python")
     # MUMPS in this process leaves variables, unseen by os.environ, under which another MPI cannot start.
     subprocess.run([python, "-c", EXCHANGE], cwd=tmp_path, check=True, env=os.environ)
-    problem = sv.read(tmp_path / "p.petsc")
+    with pytest.warns(UserWarning, match="only one triangle"):
+        problem = sv.read(tmp_path / "p.petsc")
     assert problem.M.toarray().tolist() == [[4, -1], [0, 3]] and np.array_equal(problem.q, result.x)
+    for style in ("DEFAULT", "ASCII_MATLAB"):
+        problem = sv.read(tmp_path / style)
+        assert problem.M.toarray().tolist() == [[4, -1], [-1, 3]] and problem.q == pytest.approx(result.x)

@@ -1,10 +1,13 @@
 """Small files in each format, written by the format's own rules and with none of the readers' code."""
 
 import importlib.util
+import tracemalloc
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
+import sparsevi as sv
 from support import require
 
 M = np.array([[4.0, -1, 0, 0], [-2, 4, -1, 0], [0, -2, 4, -1], [0, 0, -2, 4]])
@@ -40,10 +43,41 @@ QUADOBJ
 ENDATA
 """
 
+PETSC_ROWS = """Mat Object: 1 MPI process
+  type: seqaij
+row 0: (0, 4.)  (1, -0.5)
+row 1: (0, -1.)  (1, 3.)
+row 2:
+"""
+PETSC_MATLAB = """%Mat Object: 1 MPI process
+%  type: seqaij
+% Size = 3 3
+% Nonzeros = 4
+zzz = zeros(4,3);
+zzz = [
+1 1  4.0e+00
+1 2  -0.5e+00
+2 1  -1.0e+00
+2 2  3.0e+00
+];
+ Mat_0 = spconvert(zzz);
+"""
+
 
 def save(folder, name, contents):
     (folder / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
     return folder / name
+
+
+def peak_memory_of_refusal(path, complaint):
+    read = sv.read  # the readers are imported here, and not while memory is traced
+    tracemalloc.start()
+    try:
+        with pytest.raises(sv.ProblemError, match=complaint):
+            read(path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def import_h5py():

@@ -109,8 +109,9 @@ def _read_part(lines: Lines, what: str, size: int, layout: tuple[str, str, str])
 
 def _fields(lines: Lines, per_line: int, width: int) -> list[str]:
     """Columns beyond the format, which on punched cards held a serial number, are ignored."""
-    fields = np.array(lines, dtype=f"U{max(per_line, 1) * width}").view(f"U{width}").tolist()
-    return list(filter(None, (field.replace(" ", "") for field in fields)))
+    end = max(per_line, 1) * width
+    fields = [line[k : k + width].replace(" ", "") for line in lines for k in range(0, min(len(line), end), width)]
+    return list(filter(None, fields))
 
 
 def _numbers(blocks: Any, what: str, scale: int) -> Vector:

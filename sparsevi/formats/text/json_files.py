@@ -9,6 +9,9 @@ from ..opening import announce_legacy_names, decode_legacy
 from ..versions import check_version
 from .numbers import plain_number
 
+# Text among numbers is refused later. Until then numpy would give every cell the width of the longest text.
+KEPT_CHARACTERS = 8
+
 
 def read_json(text: str) -> Arrays:
     try:
@@ -30,7 +33,9 @@ def _with_numbers(values: Any) -> Any:
     """Strict JSON has no infinity, so people write it as text, such as "inf"."""
 
     def convert(value: Any) -> Any:
-        return number if isinstance(value, str) and (number := plain_number(value)) is not None else value
+        if not isinstance(value, str):
+            return value
+        return value[:KEPT_CHARACTERS] if (number := plain_number(value)) is None else number
 
     def in_row(row: Any) -> Any:
         return list(map(convert, row)) if isinstance(row, list) and str in set(map(type, row)) else convert(row)

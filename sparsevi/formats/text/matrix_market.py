@@ -17,6 +17,8 @@ from ..limits import require_shape
 from ..opening import line_number
 from .entry_lines import count_entries
 from .numbers import plain_number, respell
+from .tables import split_table
+from .triplets import triplet_matrix, with_plain_titles
 
 BANNER = re.compile(r"(?im)^[ \t]*%+[ \t]*MatrixMarket(.*)$")
 SIZE_LINE = re.compile(r"(?m)^[ \t]*[^%#\s].*$")
@@ -30,7 +32,7 @@ def read_matrix_market(text: str) -> Any:
     """A sparse matrix for the coordinate format, and an array for the array format. Duplicate entries add up."""
     banner = BANNER.search(text)
     if not banner:
-        raise ProblemError("line 1: no Matrix Market banner, such as %%MatrixMarket matrix coordinate real general")
+        return _without_banner(text)
     layout, field, symmetry = _read_banner(banner[1], line_number(text, banner.start()))
     size = SIZE_LINE.search(text, banner.end())
     if not size:
@@ -54,6 +56,23 @@ def read_matrix_market(text: str) -> Any:
         limits = f"; indices run from 1 to {rows} and from 1 to {columns}" if layout == "coordinate" else ""
         raise ProblemError(str(error).rstrip(".").replace("Line", "line") + limits) from None
     return matrix if layout == "array" or symmetry == "general" else mirrored(matrix, symmetry)
+
+
+def _without_banner(text: str) -> sp.coo_array:
+    """Finite element programs call plain triplets .mtx. Under a line with the size, though, a banner has been lost."""
+    try:
+        table = split_table(with_plain_titles(text))
+        numbers = table.numbers()
+    except ProblemError as error:
+        raise ProblemError(f"there is no Matrix Market banner, and as triplets: {error}") from None
+    first = numbers[0]
+    has_size = len(first) == 3 and not table.header and first[0] == first[1] > 1 and first[2] == len(numbers) - 1
+    if has_size or (matrix := triplet_matrix(table, numbers, never_dense=True)) is None:
+        raise ProblemError(
+            "line 1: no Matrix Market banner; add one, such as %%MatrixMarket matrix coordinate real general, "
+            "or give a plain table the suffix .txt"
+        )
+    return matrix
 
 
 def _read_banner(rest: str, line: int) -> tuple[str, str, str]:

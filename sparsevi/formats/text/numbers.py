@@ -11,6 +11,7 @@ from ...errors import ProblemError
 
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 PLAIN = re.compile(rf"[-+]?(?:{DECIMAL}|inf)")
+POWER_OF_TEN = r"10(?:(?:\^|\*\*)[({]?[-+−]?\d{1,3}[)}]?|[⁻⁺]?[⁰¹²³⁴-⁹]{1,3})"
 # One to three digits and then three: 1,234 or 1.234 is a thousand in one country and about one in the next.
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 POINT_GROUPS, COMMA_GROUPS = _GROUPED.format(r"\."), _GROUPED.format(",")

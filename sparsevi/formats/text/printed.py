@@ -7,14 +7,21 @@ import numpy as np
 
 from ...errors import ProblemError
 from ..opening import line_number
-from .numbers import parse_cells
-from .table_shapes import matrix_from_text
+from .numbers import DECIMAL, POWER_OF_TEN, parse_cells
+from .printed_sparse import has_printed_entries, printed_sparse, states_sparse_shape
 from .tables import split_table
-from .triplets import PRINTED_ENTRY
 
 # Each of the marks below comes before the first number, so only this much of a file is searched for it.
 HEAD = 4096
-SCALE = re.compile(r'(?m)^[ \t"]*(1(?:[.,]0*)?[eE][-+]\d{1,3})[ \t]*\*[ \t",;]*$')
+FACTOR = rf"{POWER_OF_TEN}|1,0*[eE][-+]\d{{1,3}}|-?{DECIMAL}"
+# A common factor comes before the numbers, perhaps after the array's name or size: "1.0e+03 *", "M = 10³ ×", "×10^3".
+# Beside a letter x, or after a star, a plain number would be the entry named x, or an item of a list.
+SCALE = re.compile(
+    rf'(?m)^[ \t"]*+(?:\w++ *+= *+)?(?:\d++×\d++ ++)?'
+    rf"(?:({FACTOR})[ \t]*+[*×·]|×[ \t]*+({FACTOR})|({POWER_OF_TEN})[ \t]*+x|[*·x][ \t]*+({POWER_OF_TEN}))"
+    r'[ \t",;]*+(?:$|(?=\[))'
+)
+EXPONENT = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹−", "-+0123456789-", "^*(){}")
 COLUMNS = re.compile(r"(?m)^[ \t]*Columns? \d+(?: (?:through|and|to) \d+)?:?[ \t]*$")
 R_VECTOR = re.compile(r"(?m)^ *\[1\] ")
 R_POSITION = re.compile(r"(?m)^ *\[\d+\]")
@@ -27,6 +34,8 @@ def printed_array(text: str) -> Any:
     head = text[:HEAD]
     if SCALE.search(head) or COLUMNS.search(head):
         return _matlab_display(text)
+    if states_sparse_shape(text):
+        return printed_sparse(text)
     if first := R_VECTOR.search(head):
         return _rows(R_POSITION.sub("", text[first.start() :]).replace("\n", " "), line_number(text, first.start()))
     if (opening := BRACKETS.match(head)) and CLOSING.fullmatch(text, end := text.rfind("]") + 1):
@@ -39,20 +48,33 @@ def _matlab_display(text: str) -> Any:
     scales = list(SCALE.finditer(text))
     if len(scales) > 1:
         raise ProblemError(f"line {line_number(text, scales[1].start())}: a second array begins; keep one in a file")
-    scale, text = float(scales[0][1].replace(",", ".")) if scales else 1.0, SCALE.sub("", text)
-    if PRINTED_ENTRY.search(text[:HEAD]):
-        return matrix_from_text(text)[0] * scale
+    if not scales:
+        return _blocks_of_columns(text, False)
+    text = text[: scales[0].start()] + text[scales[0].end() :]
+    if has_printed_entries(text):
+        array = printed_sparse(text)
+    elif COLUMNS.search(text) or (array := printed_array(text)) is None:
+        array = _blocks_of_columns(text, True)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return array * _factor(next(filter(None, scales[0].groups())))
+
+
+def _factor(text: str) -> float:
+    is_power = re.fullmatch(POWER_OF_TEN, text)
+    return float("1e" + text[2:].translate(EXPONENT) if is_power else text.replace(",", "."))
+
+
+def _blocks_of_columns(text: str, is_scaled: bool) -> np.ndarray | None:
     parts = COLUMNS.split(text)
     tables = [split_table(part) for part in parts[len(parts) > 1 :]]
     if any(table.labels for table in tables):
-        if scales:
+        if is_scaled:
             raise ProblemError("a table with names cannot have a common factor; multiply it in")
         return None  # "Column 1" was only a title
     blocks = [table.numbers() for table in tables]
     if len(set(map(len, blocks))) > 1:
         raise ProblemError("the blocks of columns have different numbers of rows")
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.hstack(blocks) * scale
+    return np.hstack(blocks)
 
 
 def _bracketed(body: str, line: int) -> np.ndarray:

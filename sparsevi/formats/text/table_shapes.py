@@ -12,30 +12,42 @@ from ...problems.labels import loosely, match
 from ..names import Names, are_row_numbers
 from .delimiters import SPACES
 from .numbers import looks_like_number
-from .tables import VALUE_TITLES, VECTOR_TITLES, Table, counts_up, split_table
-from .triplets import as_plain_triplets, triplet_matrix
+from .printed_sparse import has_printed_entries, printed_sparse
+from .tables import ENTRY_TITLES, VALUE_TITLES, VECTOR_TITLES, Table, counts_up, split_table
+from .triplets import triplet_matrix, with_plain_titles
 
 # None or null in a cell other than a row's first, which may be a name; or alone on its line.
 NO_BOUND = re.compile(r'(?im)(?:(?<=[,;\t |])"?(?:none|null)"?(?= *(?:[,;\t|]|$)| +[-+\d])|^ *(?:none|null) *$)')
 # R's titles for columns that have no names.
 AUTOMATIC_TITLE = re.compile(r"[VX]\d+|\[,\d+\]")
+NUMBERED_TITLE = re.compile(r"(\D*)(\d{1,18})\D*")
 
 
 def matrix_from_text(text: str) -> tuple[Any, Names]:
-    table = split_table(as_plain_triplets(text)).without_remarks()
+    if has_printed_entries(text):
+        return printed_sparse(text), None
+    table = split_table(with_plain_titles(text)).without_remarks()
     matrix = table.numbers()
     rows, columns = matrix.shape
-    is_numbered = table.header and table.header[:2] != ["i", "j"] and not table.labels and columns == rows + 1
-    if is_numbered and counts_up(matrix[:, 0].tolist()):
-        return matrix[:, 1:], None
+    titles = loosely(table.header or ())
+    names_triplets = {"i", "j"} <= set(titles) and titles[0] in {"i", "j", *ENTRY_TITLES}
+    if table.header and not names_triplets and not table.labels and columns == rows + 1:
+        # Whatever its title, the first column labels the rows if it counts them, or holds the other columns' titles.
+        labels = [f"{number:.17g}" for number in matrix[:, 0]]
+        if match(table.header[1:], labels) is not None or counts_up(labels):
+            return _by_labels(matrix[:, 1:], table.header[1:], labels)
     if (sparse := triplet_matrix(table, matrix)) is not None:
         return sparse, None
     if rows != columns:
         advice = (table.set_aside() if rows == columns - 1 else "") + ("" if table.labels else _advice(matrix))
         raise ProblemError(f"M must be a square matrix, and has {rows} rows and {columns} columns{advice}")
     header = table.header if table.delimiter != SPACES or table.labels else None  # words of a title are not names
-    names = table.labels or header
-    if names is None or len(set(names)) < rows:
+    return _by_labels(matrix, header, table.labels or header)
+
+
+def _by_labels(matrix: np.ndarray, header: list[str] | None, names: list[str] | None) -> tuple[np.ndarray, Names]:
+    """The matrix with its columns in the order of its rows, and the names of the unknowns."""
+    if names is None or len(set(names)) < len(matrix):
         return matrix, None
     if header and header != names:
         matrix = matrix[:, _column_order(header, names)]
@@ -47,6 +59,8 @@ def _column_order(header: list[str], names: list[str]) -> Any:
     if (order := match(header, names)) is not None:
         return order
     if are_row_numbers(names):
+        if _are_numbered_out_of_order(header):
+            warn("a matrix's columns are numbered out of order, and were matched to its rows by position")
         return slice(None)
     columns, keys = {key: j for j, key in enumerate(loosely(header))}, loosely(names)
     for i, key in enumerate(keys):
@@ -58,6 +72,13 @@ def _column_order(header: list[str], names: list[str]) -> Any:
     if not (are_row_numbers(header) or all(map(AUTOMATIC_TITLE.fullmatch, header))):
         warn("the names of a matrix's columns do not match those of its rows, so they were matched by position")
     return slice(None)
+
+
+def _are_numbered_out_of_order(titles: list[str]) -> bool:
+    """Whether the titles differ only in a number, as x2 and x1 do, and those numbers do not rise."""
+    numbered = list(filter(None, map(NUMBERED_TITLE.fullmatch, titles)))
+    numbers = [int(title[2]) for title in numbered]
+    return len(numbered) == len(titles) and len({title[1] for title in numbered}) == 1 and numbers != sorted(numbers)
 
 
 def vector_from_text(text: str, what: str, n: int) -> tuple[Vector, Names, list[str]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...aliases import Vector
 from ...errors import ProblemError
+from ...problems.doubts import warn
 from ..opening import announce_legacy_names, decode_legacy
 from ..spreadsheet import from_text
 from .delimiters import (
@@ -23,7 +24,7 @@ from .delimiters import (
     unbroken_lines,
     usual_signature,
 )
-from .numbers import looks_like_number, parse_cells
+from .numbers import POWER_OF_TEN, looks_like_number, parse_cells
 
 SAMPLE_LINES = 60
 TRIPLET = 3
@@ -38,6 +39,12 @@ VECTOR_TITLES = {
     "x": ("x0", "x", "start"),
 }
 VALUE_TITLES = {"value"}.union(*VECTOR_TITLES.values())
+# The titles of the third column of triplets.
+ENTRY_TITLES = {"v", "val", "vals", "value", "values", "data"}
+# A title such as "stiffness (×10³)" or "1/h² *" may or may not mean that the numbers are to be multiplied.
+FACTOR_IN_TITLE = re.compile(
+    rf"(?:[×*·]|\bx) ?(?:{POWER_OF_TEN}|1[eE][-+]?\d)|{POWER_OF_TEN} ?[×*·x]|\([×x] ?10+\)|^[^*].*[\w)] ?[×*·]$"
+)
 
 
 @dataclass
@@ -91,6 +98,9 @@ def split_table(text: str, delimiter: str | None = None) -> Table:
     above = [(k, line) for k, line in sample.items() if k < start]
     headings = [_titles(line, delimiter) for _, line in above] or _commented_header(lines[: start - 1], delimiter)
     title = above[-1] if above else None
+    for k, line in above:
+        if FACTOR_IN_TITLE.search(line[:SAMPLE_CHARACTERS].strip()):
+            warn(f"line {k}, {line.strip()[:40]!r}, was taken as a heading, and no factor was applied; multiply it in")
 
     has_names = any(cell.lower() in NAME_TITLES for heading in headings for cell in heading) or '"' in lines[start - 1]
     if all_numbers and not has_names and (values := _plain_numbers(lines[start - 1 :], delimiter)) is not None:
@@ -122,7 +132,10 @@ def _titles(line: str, delimiter: str) -> list[str]:
 def _commented_header(comments: list[str], delimiter: str) -> list[list[str]]:
     """numpy.savetxt writes its header as a comment. Only titles that we know tell it from a remark."""
     titles = _titles(comments[-1].lstrip("#% "), delimiter) if comments else []
-    return [titles] if len(VALUE_TITLES.intersection(map(str.lower, titles))) > 1 else []
+    known = set(map(str.lower, titles))
+    # Above a line with the size, "rows columns entries" is a remark on that line alone.
+    names_triplets = {"i", "j"} <= known and (titles[:2] == ["j", "i"] or bool(known & ENTRY_TITLES))
+    return [titles] if names_triplets or len(VALUE_TITLES & known) > 1 else []
 
 
 def _first_row(sample: dict[int, str], delimiter: str) -> tuple[int, bool]:

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from scipy.io import hb_write
 
 import sparsevi as sv
-from formats.writers import M, harwell_boeing, save
+from formats.writers import M, harwell_boeing, peak_memory_of_refusal, save
 
 CLEAN = harwell_boeing(M)
 LOWER = np.tril(M, -1)
@@ -68,6 +68,13 @@ def test_right_hand_sides_are_announced(tmp_path):
 def test_refusals(tmp_path, old, new, complaint):
     with pytest.raises(sv.ProblemError, match=complaint):
         read(tmp_path, CLEAN.replace(old, new), "M.rb")
+
+
+@pytest.mark.parametrize("first", ["1", "1" + " " * 50_000 + "1"], ids=["short lines", "one long line"])
+def test_a_wide_format_takes_no_more_memory_than_the_lines(tmp_path, first):
+    header = "Wide\n16002 16000 1 1\nRUA 4 4 1 0\n(999I99) (1I1) (1E9.2)\n"
+    path = save(tmp_path, "M.rb", header + first + "\n1" * 16001 + "\n")
+    assert peak_memory_of_refusal(path, "claims 5 column pointers") < 10**8
 
 
 def test_a_cut_file_is_refused(tmp_path):
