@@ -55,7 +55,7 @@ def _read_binary(stream: IO[bytes], suffix: str, wanted: tuple[str, ...]) -> Con
         raise ProblemError("Octave's HDF5 format cannot be read; in Octave, save it with save('-v7', filename)")
     if is_hdf5(stream):
         return read_fclib(stream)
-    if suffix in MARKED_SUFFIXES and not is_petsc_view(head.decode("latin-1")):
+    if suffix in MARKED_SUFFIXES and not is_petsc_view(head.decode(errors="replace")):
         raise ProblemError(f"not a {MARKED_SUFFIXES[suffix]} file, or its beginning is damaged")
     return None
 
@@ -70,11 +70,10 @@ def _read_text(text: str, suffix: str) -> Contents:
             if suffix == ".json" or (array := printed_array(text)) is None:
                 raise
             return Arrays({UNNAMED: array})
-    if re.search("(?i)% *MatrixMarket", text[:BANNER_WITHIN]):
-        return Arrays({UNNAMED: read_matrix_market(text)})
-    if is_petsc_view(text):
+    has_banner = re.search("(?i)% *MatrixMarket", text[:BANNER_WITHIN])
+    if is_petsc_view(text) and not has_banner:
         return Arrays(read_petsc_view(text))
-    if suffix == ".mtx":
+    if suffix == ".mtx" or has_banner:
         return Arrays({UNNAMED: read_matrix_market(text)})
     if suffix in HARWELL_BOEING_SUFFIXES or is_harwell_boeing(text):
         return Arrays({UNNAMED: read_harwell_boeing(text)})

@@ -54,7 +54,8 @@ def exchange_economy(goods: int = 10, consumers: int = 5, elasticity: float = 3.
     require_at_least(0, seed=seed)
     if not 0 < elasticity < np.inf:
         raise ProblemError(f"elasticity must be positive and finite, not {elasticity}")
-    require_room(goods * (consumers + 8) + consumers, bytes_each=14, what="numbers")
+    # Beside the tastes and endowments, a good's name and bounds take the room of about eight pairs of numbers.
+    require_room(goods * (consumers + 8) + consumers, bytes_each=14, what="pairs of numbers")
     generator = np.random.default_rng(seed)
     tastes, endowments = 0.01 + generator.random((2, consumers, goods)) ** 2
     sigma = elasticity * generator.uniform(0.1, 1.0, (consumers, 1))

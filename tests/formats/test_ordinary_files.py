@@ -61,6 +61,7 @@ MATRICES = {
     "octave's sparse display": "Compressed Column Sparse (rows = 4, cols = 4, nnz = 10 [62%])\n\n"
     + lines("  ({}, {}) -> {}"),
     "triplets with the column first": "col_idx,row_idx,value\n" + lines("{1},{0},{2}"),
+    "triplets under units": "col,row,value\n-,-,kN\n" + lines("{1},{0},{2}"),
     "triplets with long titles": "Column Index;Row Index;Value\n" + lines("{1};{0};{2}"),
     "triplets with short titles": "c r v\n" + lines("{1} {0} {2}"),
     "triplets with titles of their own": "k_ij,dof_col,dof_row\n" + lines("{2},{1},{0}"),
@@ -137,6 +138,7 @@ def test_names_are_matched(tmp_path, matrix, q):
         ("i,j,value\n1,1,4\n2,1,1\n1,2,1\n2,3,1\n", "1\n2\n3\n", "reach 2 rows and 3 columns"),
         ("y,x,z\n" + lines("{},{},{}"), str(Q), "'y', 'x', 'z' were read as row, column and value"),
         ("node,x2,x1\n1,1,2\n2,3,4\n", "1\n2\n", "columns are numbered out of order"),
+        ("node,n/a,1\n1,1,2\n2,3,4\n", "1\n2\n", "columns are numbered out of order"),
         ("Stiffness (×10³)\n2 1\n1 2\n", "1\n2\n", "line 1, .* no factor was applied"),
         ("M = 1/h^2 *\n2 1\n1 2\n", "1\n2\n", "line 1, .* no factor was applied"),
         (archive(M=MTX, M_b="unread"), str(Q), "not 'M/M_b.mtx'"),
@@ -206,6 +208,9 @@ def test_refusals(tmp_path, matrix, q, complaint):
     [
         ("node,2,1\n1,1,2\n2,3,4", [[2, 1], [4, 3]], None),
         ("from\\to 1 0\n0 1 2\n1 3 4", [[2, 1], [4, 3]], None),
+        ("node, 2, 1\n1, 1, 2\n2, 3, 4", [[2, 1], [4, 3]], None),
+        ("node,2E+00,１\n1,1,2\n2,3,4", [[2, 1], [4, 3]], None),
+        ("node,2,1\n-,kN,kN\n1,1,2\n2,3,4", [[2, 1], [4, 3]], None),
         ("bus,20,10\n10,1,2\n20,3,4", [[2, 1], [4, 3]], ("10", "20")),
         ("node,a,b\n1,1,2\n2,3,4", [[1, 2], [3, 4]], None),
         ("col,row,value\n1,2,3\n2,1,4", [[0, 4], [3, 0]], None),

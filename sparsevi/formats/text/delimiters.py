@@ -84,7 +84,7 @@ def _tabs_separate(lines: list[str]) -> bool:
 
 def _spaces_tear_rows(lines: list[str], commas: int) -> bool:
     """Whether splitting at spaces would tear a comma-separated row apart, as in "Plant 7 north,1,2"."""
-    torn = re.compile(r"[^\s\d,+-],\s*[-+]?[\d.]|\d,\s*[^\s\d,]")
+    torn = re.compile(r"[^\s\d,+-],\s*[-+]?[\d.]|\d,\s*[^\s\d,]|\d, +\d")
     return commas > 0 and 2 * sum(1 for line in lines if torn.search(line)) > len(lines)
 
 

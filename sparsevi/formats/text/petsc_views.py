@@ -19,10 +19,10 @@ from .triplets import from_triplets
 
 # Room for what a program has printed before its first object.
 HEAD = 4096
-OBJECT = re.compile(r"\n[ \t%]*+(Mat|Vec)(?:rix|tor)? Object:.*")
+OBJECT = re.compile(r"\n[ \t%]*+(Mat|Vec)(?:rix|tor)?[ \u00a0]+Object:.*")
 TYPE = re.compile(r"\s*type: *(\w+)")
 MATLAB_SIZE = re.compile(r"% Size = (\d{1,18}) (\d{1,18})")
-MATLAB_BODY = re.compile(r"(\w++) = \[([^\]]*+)(\]?)")
+MATLAB_BODY = re.compile(r"\b(\w++) = \[([^\]]*+)(\]?)")
 # A Vec on several ranks names each rank above its part.
 RANK = re.compile(r"Process \[\d+\]")
 ZERO_IMAGINARY_PART = re.compile(r" [+-] -?0\.0*(?:e\+00)? ?i\b")
@@ -38,7 +38,7 @@ def is_petsc_view(text: str) -> bool:
 
 def read_petsc_view(text: str) -> dict[str, Any]:
     """The objects have the names that they would have in a binary file."""
-    text = "\n" + text
+    text = "\n" + text.replace("\u00a0", " ")
     headings = list(OBJECT.finditer(text))
     ends = [heading.start() for heading in headings[1:]] + [len(text)]
     # To print a block matrix for MATLAB, PETSc converts it, and prints a second heading right below the first.

@@ -13,7 +13,7 @@ from ..names import Names, are_row_numbers
 from .delimiters import SPACES
 from .numbers import looks_like_number
 from .printed_sparse import has_printed_entries, printed_sparse
-from .tables import ENTRY_TITLES, VALUE_TITLES, VECTOR_TITLES, Table, counts_up, split_table
+from .tables import ENTRY_TITLES, VALUE_TITLES, VECTOR_TITLES, Table, as_labels, counts_up, split_table
 from .triplets import triplet_matrix, with_plain_titles
 
 # None or null in a cell other than a row's first, which may be a name; or alone on its line.
@@ -33,9 +33,9 @@ def matrix_from_text(text: str) -> tuple[Any, Names]:
     names_triplets = {"i", "j"} <= set(titles) and titles[0] in {"i", "j", *ENTRY_TITLES}
     if table.header and not names_triplets and not table.labels and columns == rows + 1:
         # Whatever its title, the first column labels the rows if it counts them, or holds the other columns' titles.
-        labels = [f"{number:.17g}" for number in matrix[:, 0]]
-        if match(table.header[1:], labels) is not None or counts_up(labels):
-            return _by_labels(matrix[:, 1:], table.header[1:], labels)
+        others, labels = as_labels(table.header[1:]), as_labels(matrix[:, 0].tolist())
+        if match(others, labels) is not None or counts_up(labels):
+            return _by_labels(matrix[:, 1:], others, labels)
     if (sparse := triplet_matrix(table, matrix)) is not None:
         return sparse, None
     if rows != columns:
@@ -59,7 +59,7 @@ def _column_order(header: list[str], names: list[str]) -> Any:
     if (order := match(header, names)) is not None:
         return order
     if are_row_numbers(names):
-        if _are_numbered_out_of_order(header):
+        if _are_numbered_out_of_order(header, names):
             warn("a matrix's columns are numbered out of order, and were matched to its rows by position")
         return slice(None)
     columns, keys = {key: j for j, key in enumerate(loosely(header))}, loosely(names)
@@ -74,11 +74,14 @@ def _column_order(header: list[str], names: list[str]) -> Any:
     return slice(None)
 
 
-def _are_numbered_out_of_order(titles: list[str]) -> bool:
-    """Whether the titles differ only in a number, as x2 and x1 do, and those numbers do not rise."""
+def _are_numbered_out_of_order(titles: list[str], row_numbers: list[str]) -> bool:
+    """Whether the titles differ only in numbers that do not rise, as x2 and x1 do; or one is another row's number."""
     numbered = list(filter(None, map(NUMBERED_TITLE.fullmatch, titles)))
-    numbers = [int(title[2]) for title in numbered]
-    return len(numbered) == len(titles) and len({title[1] for title in numbered}) == 1 and numbers != sorted(numbers)
+    if len(numbered) == len(titles) and len({title[1] for title in numbered}) == 1:
+        numbers = [int(title[2]) for title in numbered]
+        return numbers != sorted(numbers)
+    known = set(row_numbers)
+    return any(title in known and title != own for title, own in zip(titles, row_numbers, strict=True))
 
 
 def vector_from_text(text: str, what: str, n: int) -> tuple[Vector, Names, list[str]]:

@@ -24,7 +24,7 @@ from .delimiters import (
     unbroken_lines,
     usual_signature,
 )
-from .numbers import POWER_OF_TEN, looks_like_number, parse_cells
+from .numbers import POWER_OF_TEN, looks_like_number, parse_cells, plain_number
 
 SAMPLE_LINES = 60
 TRIPLET = 3
@@ -104,11 +104,11 @@ def split_table(text: str, delimiter: str | None = None) -> Table:
 
     has_names = any(cell.lower() in NAME_TITLES for heading in headings for cell in heading) or '"' in lines[start - 1]
     if all_numbers and not has_names and (values := _plain_numbers(lines[start - 1 :], delimiter)) is not None:
-        return Table(values, [], [], _header(headings, 0, values.shape[1]), None, delimiter, title)
+        return Table(values, [], [], _header(headings, 0, values), None, delimiter, title)
 
     numbers = [k for k, line in enumerate(lines[start - 1 :], start) if not IGNORED.match(line)]
     cells, offset = _rectangle([_without_comment(lines[k - 1]) for k in numbers], delimiter, numbers)
-    header = _header(headings, offset, cells.shape[1])
+    header = _header(headings, offset, cells)
     if header is None and above and len(headings[-1]) == cells.shape[1] - 1 and lines[start - 1].startswith('"'):
         header = ["", *headings[-1]]  # R's write.table gives the column of names no title
     kept, labels = _take_names(cells, header)
@@ -123,6 +123,13 @@ def counts_up(cells: list) -> bool:
         values = np.array(cells, dtype=np.float64)
         return len(values) > 0 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
     return False
+
+
+def as_labels(cells: list) -> list[str]:
+    """The cells as text, with whole numbers in one spelling: 3 for 3.0 and for 3E+00."""
+    texts = [str(cell).strip() for cell in cells]
+    pairs = zip(texts, map(plain_number, texts), strict=True)
+    return [str(int(number)) if number is not None and number.is_integer() else text for text, number in pairs]
 
 
 def _titles(line: str, delimiter: str) -> list[str]:
@@ -207,13 +214,16 @@ def _equally_long(rows: list[list[str]], lines: list[int]) -> np.ndarray:
     return np.array(rows, dtype=object)
 
 
-def _header(headings: list[list[str]], offset: int, width: int) -> list[str] | None:
-    """The first heading with a title for every column. A row of units may follow it."""
+def _header(headings: list[list[str]], offset: int, cells: np.ndarray) -> list[str] | None:
+    """The last heading, if it titles every column; or an earlier one that is surely a header, above a row of units."""
+    rows, width = cells.shape
     for heading in headings:
         titles = heading[offset : offset + width]
         if len(titles) == width and all(titles[1:]) and not any(heading[offset + width :]):
             header = [from_text(title) for title in titles]
-            if heading is headings[-1] or header[0].lower() in NAME_TITLES:
+            if heading is headings[-1] or header[0].lower() in NAME_TITLES or {"i", "j"} <= set(header):
+                return header
+            if width == rows + 1 and set(as_labels(header[1:])) == set(as_labels(cells[:, 0].tolist())):
                 return header
     return None
 

@@ -13,6 +13,7 @@ MATRICES = {
     "rows": PETSC_ROWS,
     "after other output": "Assembling 3 rows\n" + PETSC_ROWS,
     "an old heading": PETSC_ROWS.replace("Mat ", "Matrix "),
+    "from a web page": PETSC_ROWS.replace(" ", "\u00a0"),
     "matlab": PETSC_MATLAB,
     "matlab from blocks": "%Mat Object: 1 MPI process\n%  type: seqbaij\n  " + PETSC_MATLAB,
     "matlab from a complex build": PETSC_MATLAB.replace("e+00\n", "e+00 0.0e+00\n"),
