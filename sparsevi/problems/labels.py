@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..aliases import Indices
 from ..errors import ProblemError
 from .doubts import warn
+from .foreign import native
 
 Labels = tuple[str, ...]
 
@@ -60,16 +61,16 @@ class Axis:
         return None
 
     def vector(self, value: Any, what: str) -> Any:
-        """A pandas row or column as an array in this order. Anything else is returned as it is."""
-        if (labels := vector_labels(value := _from_xarray(value))) is None:
-            return value
+        """A pandas row or column as an array in this order. Anything else keeps its own order."""
+        if (labels := vector_labels(value := _from_xarray(value, what))) is None:
+            return native(value, what)
         return reordered(np.ravel(value.to_numpy()), self.order(labels, what))
 
     def rows(self, value: Any, what: str) -> Any:
         """Like ``vector``, for an array with a row for each entry of the axis."""
-        if not is_pandas(value := _from_xarray(value)):
+        if not is_pandas(value := _from_xarray(value, what)):
             return value
-        return reordered(value.to_numpy(), self.order(_index_labels(value.index), what))
+        return reordered(_entries(value, what), self.order(_index_labels(value.index), what))
 
     def mark(self, part: Any) -> None:
         """Leave the labels on a part of a problem (an Affine, a LowRank or a region), for ``part`` to find."""
@@ -86,20 +87,20 @@ class Axis:
 
     def matrix(self, value: Any, what: str, rows: "Axis | None" = None) -> Any:
         """A DataFrame as a matrix with its columns in this order, and its rows in that of ``rows``, or else in this."""
-        if not is_pandas(value := _from_xarray(value)):
+        if not is_pandas(value := _from_xarray(value, what)):
             return self.part(value, what)
         if value.ndim == 1:
             return self.vector(value, what)
         if rows is None and value.shape[0] != value.shape[1]:
-            return _entries(value)  # the caller's check of the shape reports this
+            return _entries(value, what)  # the caller's check of the shape reports this
         row_order = (rows or self).order(_index_labels(value.index), f"the rows of {what}")
         column_order = self.order(_index_labels(value.columns), f"the columns of {what}")
-        return reordered(reordered(_entries(value), row_order).T, column_order).T
+        return reordered(reordered(_entries(value, what), row_order).T, column_order).T
 
 
 def aligned(value: Any, what: str, names: Labels | None) -> Any:
     """A vector or square matrix for a problem that is already stated, in the order of its names."""
-    if not is_pandas(value := _from_xarray(value)):
+    if not is_pandas(value := _from_xarray(value, what)):
         return Axis(names).part(value, what) if hasattr(value, "_reordered") else value
     is_vector = value.ndim == 1 or 1 in value.shape
     labels = vector_labels(value) if is_vector else _index_labels(value.index)
@@ -157,9 +158,15 @@ def vector_labels(value: Any) -> Labels | None:
     return _index_labels(value.index if value.ndim == 1 or value.shape[1] == 1 else value.columns)
 
 
-def _from_xarray(value: Any) -> Any:
+def _from_xarray(value: Any, what: str) -> Any:
     xarray = sys.modules.get("xarray")
-    return value.to_pandas() if xarray and isinstance(value, xarray.DataArray) and value.ndim in (1, 2) else value
+    if not (xarray and isinstance(value, xarray.DataArray) and value.ndim in (1, 2)):
+        return value
+    if not sp.issparse(entries := native(value, what)):
+        return value.to_pandas()
+    if value.ndim == 2:
+        return sys.modules["pandas"].DataFrame.sparse.from_spmatrix(entries, *map(value.get_index, value.dims))
+    return value.copy(data=entries.toarray()).to_pandas()
 
 
 def _index_labels(index: Any) -> Labels:
@@ -169,11 +176,8 @@ def _index_labels(index: Any) -> Labels:
     return (RowNumbers if counts else tuple)(map(str, index.tolist()))
 
 
-def _entries(frame: Any) -> Any:
-    """A sparse frame stays sparse. pandas marks its absent entries with 0 or NaN, depending on the version."""
-    fills = [getattr(dtype, "fill_value", 1) for dtype in set(frame.dtypes)]
-    is_sparse = bool(fills) and not np.nan_to_num(np.array(fills, dtype=float)).any()
-    return frame.sparse.to_coo() if is_sparse else frame.to_numpy()
+def _entries(frame: Any, what: str) -> Any:
+    return entries if sp.issparse(entries := native(frame, what)) else frame.to_numpy()
 
 
 def _spellings(labels: Sequence[str]) -> Iterator[list[str]]:

@@ -15,6 +15,7 @@ from ..aliases import Vector
 from ..errors import ProblemError
 from ..kernels.sparse import affine
 from .differences import Differences
+from .foreign import native
 from .matrix_free import MatrixFree
 from .operators import LowRank, Matrix, Operator
 from .rounding import EPSILON
@@ -228,7 +229,7 @@ def count_constraints(g: Callable[[Vector], Any], x: Vector) -> int:
             raise
         raise ProblemError(f"g(x) is undefined at the start ({error}); give x0 as an array in its domain") from error
     size = flat_vector(value, "g(x)").size
-    if np.asarray(value).dtype == bool:  # False would count as a constraint that holds
+    if not sp.issparse(value := native(value, "g(x)")) and np.asarray(value).dtype == bool:  # False would count as a constraint that holds
         raise ProblemError("g(x) is true or false; it must be a number that is at most 0 in the region")
     return size
 
@@ -245,8 +246,8 @@ def _met_complex(error: Exception) -> bool:
 
 def _is_complex(value: Any) -> bool:
     try:
-        return np.iscomplexobj(value)
-    except ValueError:  # a ragged list
+        return np.iscomplexobj(native(value, "F(x)"))
+    except ValueError:  # a ragged list, or an object that is no array
         return False
 
 

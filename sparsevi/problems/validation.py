@@ -10,18 +10,11 @@ import scipy.sparse as sp
 
 from ..aliases import Vector
 from ..errors import ProblemError
+from .foreign import native, not_an_array
 
 INT32_LIMIT = 2**31 - 1
 # From this magnitude up, a bound is no bound. PATH and HiGHS have the same rule.
 NO_BOUND = 1e20
-
-
-def as_scipy(value: Any) -> Any:
-    """Another library's sparse matrix as scipy's. Anything else is returned as it is."""
-    library = type(value).__module__.partition(".")[0]
-    if library == "cvxopt" and hasattr(value, "V"):
-        return sp.coo_array((np.ravel(value.V), (np.ravel(value.I), np.ravel(value.J))), shape=value.size)
-    return value
 
 
 def real_array(value: Any, name: str) -> Vector:
@@ -30,15 +23,16 @@ def real_array(value: Any, name: str) -> Vector:
         raise ProblemError(f"{name} is None; it must hold numbers")
     if np.ma.is_masked(value):
         raise ProblemError(f"{name} has masked entries; fill them first")
+    value = native(value, name)
     try:
-        array = value.toarray() if sp.issparse(value := as_scipy(value)) else np.asarray(value)
+        array = value.toarray() if sp.issparse(value) else np.asarray(value)
         if array.dtype.kind == "O":  # converting would drop an imaginary part, or read text as a number
             array = np.array(array.tolist())
-        if array.dtype.kind in "biufO":
+        if array.dtype.kind in "biufO" or np.can_cast(array.dtype, np.float64):  # the latter for JAX's bfloat16
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         if isinstance(error, TypeError) and length_of(value) is None:
-            raise ProblemError(f"{name} must be an array of numbers, not {type(value).__name__}") from None
+            raise not_an_array(value, name) from None
         raise ProblemError(f"{name} must be a rectangular array of real numbers: {error}") from None
     found = "complex" if array.dtype.kind == "c" else "text" if array.dtype.kind in "US" else f"of type {array.dtype}"
     raise ProblemError(f"{name} is {found}; it must hold real numbers")
@@ -46,6 +40,7 @@ def real_array(value: Any, name: str) -> Vector:
 
 def flat_vector(value: Any, name: str, n: int | None = None) -> Vector:
     """A new vector from a sequence, row or column, whatever its values."""
+    value = native(value, name)
     shape = value.shape if sp.issparse(value) else (value := real_array(value, name)).shape
     if sum(side != 1 for side in shape) > 1:
         raise ProblemError(f"{name} must be a vector, but has shape {shape}")
@@ -81,14 +76,15 @@ def as_amount(value: Any, name: str) -> float:
 
 def as_filled(value: Any, name: str, n: int) -> Vector:
     """A finite vector, where one number stands for all n entries."""
+    value = native(value, name)
     return as_vector(value, name, n) if length_of(value) is not None else np.full(n, as_number(value, name))
 
 
 def length_of(value: Any) -> int | None:
     """The number of entries in an array, or None for a single number or None."""
-    if sp.issparse(value := as_scipy(value)):
-        return int(np.prod(value.shape))
     try:
+        if sp.issparse(value := native(value, "it")):
+            return int(np.prod(value.shape))
         array = np.asarray(value)  # not np.size, which trusts an attribute that other libraries use for the shape
     except (TypeError, ValueError, RuntimeError):  # real_array then reports the cause by name
         return len(value) if isinstance(value, Sized) else None
@@ -98,7 +94,7 @@ def length_of(value: Any) -> int | None:
 def size_from(**arrays: Any) -> int | None:
     """The number of unknowns, from the first of these that is an array."""
     for name, value in arrays.items():
-        if (size := length_of(value)) == 0:
+        if (size := length_of(native(value, name))) == 0:
             raise ProblemError(f"{name} is empty; a problem needs at least one unknown")
         if size:
             return size
@@ -118,7 +114,7 @@ def as_bounds(
 
 def as_bound(value: Any, name: str, n: int, absent: float) -> Vector:
     """``absent`` is the infinity that means no bound. None and huge numbers become it."""
-    value = without_none(value, absent)
+    value = without_none(native(value, name), absent)
     bound = np.full(n, real_array(value, name)) if length_of(value) is None else flat_vector(value, name, n)
     if (huge := ~(np.abs(bound) < NO_BOUND)).any():
         if (bad := huge & (np.sign(bound) != np.sign(absent))).any():
@@ -169,7 +165,7 @@ def as_csr(value: Any, name: str, shape: tuple[int | None, int | None] = (None, 
 
 def canonical_csr(value: Any, name: str, shape: tuple[int | None, int | None] = (None, None)) -> sp.csr_array:
     """A new CSR matrix with sorted, distinct indices, whatever its values. A vector counts as one row."""
-    value = as_scipy(value)
+    value = native(value, name)
     matrix = _from_sparse(value, name) if sp.issparse(value) else _from_dense(value, name, shape[1])
     expected = tuple(found if side is None else side for side, found in zip(shape, matrix.shape, strict=True))
     if matrix.shape != expected:
