@@ -18,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..aliases import Vector
 from .differences import Differences
 from .forms import BoxProblem
+from .low_rank import plus_term, side_by_side
 from .maps import AffineMap, ConstraintMap, Map
 from .operators import LowRank, Matrix, Operator, sparse_part
 from .validation import canonical_csr
@@ -86,12 +87,12 @@ def bordered(J: Operator, G: sp.csr_array) -> Operator:
             dtype=np.float64,
         )
     blocks = sp.block_array([[sparse_part(J), G.T.tocsr()], [-G, sp.csr_array((m, m))]], format="csr")
-    if isinstance(J, LowRank):
-        return LowRank(blocks, np.pad(J.U, ((0, m), (0, 0))), np.pad(J.V, ((0, m), (0, 0))))
-    return canonical_csr(blocks, "the KKT matrix")
+    return plus_term(canonical_csr(blocks, "the KKT matrix"), J)
 
 
 def _sum(first: Matrix, second: Matrix) -> Matrix:
     S = sparse_part(first) + sparse_part(second)
     terms = [term for term in (first, second) if isinstance(term, LowRank)]
-    return LowRank(S, np.hstack([term.U for term in terms]), np.hstack([term.V for term in terms])) if terms else S
+    if not terms:
+        return S
+    return LowRank._unchecked(S, side_by_side([term.U for term in terms]), side_by_side([term.V for term in terms]))

@@ -9,16 +9,19 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..aliases import Indices, Vector
 from ..errors import ProblemError
+from .foreign import native
 from .labels import Axis, Labels
-from .validation import as_csr, as_vector, real_array, spell
+from .validation import as_csr, as_vector, canonical_csr, real_array, spell
+
+Factor: TypeAlias = Vector | sp.csr_array
 
 
 class LowRank:
-    """The matrix S + U V' with S sparse and U, V of shape (n, k). It is never made dense."""
+    """The matrix S + U V' with S sparse and U, V of shape (n, k). It is never made dense, nor is a sparse U or V."""
 
     _labels: Labels | None = None
 
-    def __init__(self, S: Any, U: ArrayLike, V: ArrayLike) -> None:
+    def __init__(self, S: Any, U: Any, V: Any) -> None:
         axis = Axis()
         S, U, V = axis.matrix(S, "S"), axis.rows(U, "U"), axis.rows(V, "V")
         axis.mark(self)
@@ -30,6 +33,14 @@ class LowRank:
         if self.U.shape != self.V.shape:
             raise ProblemError(f"U has shape {self.U.shape} and V has {self.V.shape}; they must agree")
 
+    @staticmethod
+    def _unchecked(S: Any, U: Factor, V: Factor) -> "LowRank":
+        """For a method's own matrices, in which an overflow is numerical trouble and not bad input."""
+        matrix = object.__new__(LowRank)
+        matrix.S, matrix.shape = canonical_csr(S, "S"), S.shape
+        matrix.U, matrix.V = U, V
+        return matrix
+
     def __matmul__(self, x: Vector) -> Vector:
         return self.S @ x + self.U @ (self.V.T @ x)
 
@@ -38,7 +49,7 @@ class LowRank:
 
     @property
     def T(self) -> "LowRank":
-        return LowRank(self.S.T, self.V, self.U)
+        return LowRank._unchecked(self.S.T, self.V, self.U)
 
     def __repr__(self) -> str:
         return f"LowRank(n={self.shape[0]}, nonzeros={self.S.nnz}, rank={self.U.shape[1]})"
@@ -101,10 +112,13 @@ def _require_square(shape: tuple[int, int], name: str) -> None:
         raise ProblemError(f"{name} is empty; a problem needs at least one unknown")
 
 
-def _as_factor(value: ArrayLike, name: str, n: int) -> Vector:
-    factor = real_array(value, name)
-    if factor.ndim not in (1, 2) or len(factor) != n:
+def _as_factor(value: Any, name: str, n: int) -> Factor:
+    value = native(value, name)
+    factor = value if sp.issparse(value) and value.ndim == 2 else real_array(value, name)
+    if factor.ndim not in (1, 2) or factor.shape[0] != n:
         raise ProblemError(f"{name} has shape {factor.shape}, but ({n}, k) is expected")
+    if sp.issparse(factor):
+        return as_csr(factor, name)
     factor = factor.reshape(n, -1)
     if not np.isfinite(factor).all():
         i, j = np.argwhere(~np.isfinite(factor))[0]

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from ..aliases import Indices, Vector
 from ..kernels import cones
 from ..kernels.sparse import scatter
+from ..problems.low_rank import padded
 from ..problems.operators import LowRank, Matrix, sparse_part
 from .newton import NewtonSystem
 
@@ -55,7 +56,7 @@ class ConeSystem:
         size = K.shape[0]
         matrix: Matrix = self._K
         if isinstance(self._J, LowRank):
-            matrix = LowRank(matrix, rho * (left @ self._J.U), np.pad(self._J.V, ((0, size - self._n), (0, 0))))
+            matrix = LowRank._unchecked(matrix, rho * (left @ self._J.U), padded(self._J.V, 0, size - self._n))
         return self._system.factor(matrix, np.zeros(size), row_size=np.ones(size), apart=False)
 
     def solve(self, b: Vector) -> Vector:

@@ -15,6 +15,7 @@ from sparsevi_backends.sparse.scaling import ruiz
 from ..aliases import Mask, Vector
 from ..kernels.sparse import fill_scaled
 from ..problems.forms import BoxProblem
+from ..problems.low_rank import column_maxima
 from ..problems.operators import LowRank, Matrix, row_maxima, sparse_part
 from .newton import RUIZ_PASSES
 
@@ -79,5 +80,5 @@ def row_norms(J: Matrix, z: Vector, F: Vector) -> Vector:
     """Each row's largest slope, or for a row that is flat at z the slope that would undo F over the length of z."""
     norms = np.maximum(row_maxima(sparse_part(J)), np.abs(F) / (1.0 + np.abs(z).max()))
     if isinstance(J, LowRank):
-        norms = np.maximum(norms, np.abs(J.U) @ np.abs(J.V).max(axis=0))
+        norms = np.maximum(norms, abs(J.U) @ column_maxima(J.V))
     return np.where(norms > 0.0, np.clip(norms, 1e-150, 1e300), 1.0)

@@ -10,7 +10,8 @@ about 1, and s_i = 0 gives a row of the identity. A row where p dominates is fir
 K then gives the correction, so nothing is divided by a vanishing s.
 
 K is formed from J's sparse part. For a LowRank or a LinearOperator, a backend that takes products gets those of the
-whole K as well. On any other backend a LowRank is solved by Woodbury's formula.
+whole K as well. On any other backend a LowRank is solved by Woodbury's formula, unless it has many sparse columns.
+Then J is bordered by U and V, and each column gets an equation with p = 0, s = 1 and r = 0.
 """
 
 import math
@@ -29,6 +30,7 @@ from sparsevi_backends.sparse.scaling import equilibrate
 
 from ..aliases import Vector
 from ..kernels.sparse import fill_scaled, scatter
+from ..problems.low_rank import dense, factored_part, is_wide
 from ..problems.matrix_free import MatrixFree, seems_symmetric
 from ..problems.operators import LowRank, Operator, sparse_part
 from .linear_algebra import LinearAlgebra
@@ -59,6 +61,7 @@ class NewtonSystem:
         self._signs: Vector | None = None
         self._sizes: Vector | None = None
         self._sign_changes = 0
+        self._border = 0  # the unknowns that are added for the columns of a LowRank
         self._woodbury: Woodbury | None = None
         self.factor_size = 0
         self.error = 0.0  # the relative residual of the latest solve, on the scaled system
@@ -84,14 +87,15 @@ class NewtonSystem:
         or 1, ``apart=False`` saves each solve a product with J. Without ``escalates`` a poor solve is only reported.
         A factor that cannot fit raises MemoryError.
         """
-        self._row_size = self.row_sizes(J) if row_size is None else row_size
         self._load(J)
-        self._p, self._s = p, np.ones(p.size) if s is None else s
+        self._row_size = self._bordered(self.row_sizes(J) if row_size is None else row_size, 1.0)
+        p = self._p = self._bordered(p, 0.0)
+        self._s = np.ones(p.size) if s is None else self._bordered(s, 1.0)
         self._escalates, self._woodbury = escalates, None
         try:
-            if isinstance(J, LowRank) and not self._by_products:
+            if isinstance(J, LowRank) and not (self._by_products or self._border):
                 self._factor_scaled(np.maximum(p, LOW_RANK_SHIFT * self._s * self._row_size), regularization, True)
-                self._woodbury = Woodbury(self._solve_unscaled, self._s[:, np.newaxis] * J.U, J.V)
+                self._woodbury = Woodbury(self._solve_unscaled, self._s[:, np.newaxis] * dense(J.U), dense(J.V))
             else:
                 self._factor_scaled(p, regularization, apart)
         except (FactorizationError, np.linalg.LinAlgError):
@@ -102,19 +106,19 @@ class NewtonSystem:
         """The best solution found on the way to a relative residual of ``tolerance``. ``error`` says how good it is."""
         if self._woodbury:
             return self._solve_low_rank(self._woodbury, r, transpose, tolerance)
-        return self._solve_unscaled(r, transpose, tolerance)
+        return self._solve_unscaled(self._bordered(r, 0.0), transpose, tolerance)[: r.size]
 
     def row_sizes(self, J: Operator) -> Vector:
         """The a_i: J_ij is at most about √(a_i·a_j)."""
         self._load(J)
         if self._sizes is None:
             self._sizes = equilibrate(self._sparse, RUIZ_PASSES, symmetric=True)[0] ** -2
-        return self._sizes
+        return self._sizes[: J.shape[0]]
 
     def signs(self, J: Operator) -> Vector | None:
         """The row signs under which the backend is given J as symmetric, if it is."""
         self._load(J)
-        return self._signs
+        return None if self._signs is None else self._signs[: J.shape[0]]
 
     @property
     def shift(self) -> float:
@@ -135,8 +139,11 @@ class NewtonSystem:
             return
         self._source = None  # until all is loaded, since a user's operator may raise
         whole = MatrixFree(J) if isinstance(J, LinearOperator) and not isinstance(J, MatrixFree) else J
-        S = self._sparse = sparse_part(whole)
         takes_products = self._backend is not None and self._backend.takes_products
+        if is_wide(J) and not takes_products and (self._backend is None or Kind.QUASI_DEFINITE in self._backend.kinds):
+            whole = factored_part(J)
+        S = self._sparse = sparse_part(whole)
+        self._border = S.shape[0] - J.shape[0]
         self._by_products = isinstance(whole, MatrixFree) or (S is not whole and takes_products)
         self._J = whole if self._by_products else S  # the part of J that the backend solves with
         padded = self._padded if self._padded is not None and self._padded.shape == S.shape else None
@@ -152,6 +159,9 @@ class NewtonSystem:
                 self.close()
             self._signs = signs
         self._source = J
+
+    def _bordered(self, vector: Vector, fill: float) -> Vector:
+        return np.append(vector, np.full(self._border, fill)) if self._border else vector
 
     def _find_signs(self, padded: sp.csr_array) -> Vector | None:
         if self._sign_changes >= MOST_SIGN_CHANGES or not self._sparse.diagonal().min() >= 0:

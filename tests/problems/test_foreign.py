@@ -243,6 +243,7 @@ def test_ordinary_array_likes_are_read():
 
 
 def test_no_library_is_imported():
+    """numba itself imports pydata's sparse, which registers an extension with it."""
     code = "import sys, sparsevi as sv; sv.solve(sv.LCP([[1]], range(1)));"
-    code += "assert not {'casadi', 'cvxopt', 'jax', 'pandas', 'petsc4py', 'sparse', 'torch'} & set(sys.modules)"
+    code += "assert not {'casadi', 'cvxopt', 'jax', 'pandas', 'petsc4py', 'torch'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -15,6 +15,7 @@ from ...problems.cones import ConeProblem
 from ...problems.delassus import Delassus
 from ...problems.formulation import Formulation
 from ...problems.friction import ContactProblem
+from ...problems.low_rank import plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
 from ...systems.block_lu import BlockLU
 from ...systems.cone_system import ConeSystem
@@ -207,7 +208,7 @@ def _cone_scale(form: ConeProblem, J: Matrix) -> Vector:
     """Ruiz's scale for each head, and the least of those of each tail. Empty rows follow the rest of their cone."""
     S, heads = sparse_part(J), form.starts[:-1]
     if isinstance(J, LowRank):
-        S = sp.csr_array(abs(S) + sp.diags_array(np.abs(J.U * J.V).sum(axis=1)))
+        S = sp.csr_array(abs(S) + sp.diags_array(abs(J.U * J.V).sum(axis=1)))
     sizes, magnitudes = np.diff(form.starts), abs(S)
     scale = equilibrate(S, RUIZ_PASSES, symmetric=True)[0]
     scale[magnitudes.sum(axis=0) + magnitudes.sum(axis=1) == 0] = np.inf
@@ -224,4 +225,4 @@ def _cone_scale(form: ConeProblem, J: Matrix) -> Vector:
 def _times_scale(J: Matrix, scale: Vector) -> Matrix:
     S = sparse_part(J)
     S = sp.csr_array((S.data * np.repeat(scale, np.diff(S.indptr)) * scale[S.indices], S.indices, S.indptr), S.shape)
-    return LowRank(S, scale[:, None] * J.U, scale[:, None] * J.V) if isinstance(J, LowRank) else S
+    return plus_term(S, J, scale, scale)

@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from ...aliases import Vector
 from ...problems.forms import BoxProblem
 from ...problems.kkt import KKTMap
+from ...problems.low_rank import plus_term
 from ...problems.maps import AffineMap, Map
-from ...problems.operators import LowRank, Matrix, sparse_part
+from ...problems.operators import Matrix, sparse_part
 from ..core.run import Run
 from ..core.start import finite_start
 from .barrier import BarrierHomotopy, multiplier_sides
@@ -101,4 +102,4 @@ class _Relaxed(Map):
             return sp.csr_array((x.size, x.size))
         H = self._curvature(x[:-1], self._factors * y)
         S = sp.block_diag([sparse_part(H), sp.csr_array((1, 1))], format="csr")
-        return LowRank(S, *(np.pad(part, ((0, 1), (0, 0))) for part in (H.U, H.V))) if isinstance(H, LowRank) else S
+        return plus_term(S, H)

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from ...aliases import Vector
+from ...problems.low_rank import dense, plus_term
 from ...problems.matrix_free import MatrixFree
-from ...problems.operators import LowRank, Matrix, sparse_part
+from ...problems.operators import Matrix, sparse_part
 from ...problems.validation import canonical_csr
 from ..core.run import Run
 from .equations import Homotopy, PathPoint
@@ -60,8 +61,7 @@ class Tangents:
         J, p, row_weights = self._matrix
         if p.size > LARGEST_DETERMINANT:
             return 0.0
-        dense = J.S.toarray() + J.U @ J.V.T if isinstance(J, LowRank) else J.toarray()
-        return float(np.linalg.slogdet(np.diag(p) + row_weights[:, np.newaxis] * dense)[0] * np.sign(tangent[-1]))
+        return float(np.linalg.slogdet(np.diag(p) + row_weights[:, np.newaxis] * dense(J))[0] * np.sign(tangent[-1]))
 
     def _expand(self, short: Vector, r: Vector | float) -> Vector:
         return np.append(self._homotopy.expand(self._point, short[:-1], r - short[-1] * self._by_mu), short[-1])
@@ -78,6 +78,4 @@ def _bordered(J: Matrix, p: Vector, row_weights: Vector, column: Vector, pivot: 
     top = sp.diags_array(p) + sp.diags_array(row_weights) @ sparse_part(J)
     row = sp.csr_array(([1.0], ([0], [pivot])), shape=(1, p.size))
     S = sp.block_array([[top, sp.csr_array(column[:, np.newaxis])], [row, None]], format="csr")
-    if isinstance(J, LowRank):
-        return LowRank(S, *(np.pad(factor, ((0, 1), (0, 0))) for factor in (row_weights[:, np.newaxis] * J.U, J.V)))
-    return canonical_csr(S, "the bordered system")
+    return plus_term(canonical_csr(S, "the bordered system"), J, row_weights)

@@ -15,6 +15,7 @@ from sparsevi_backends import Kind
 
 from ...aliases import Mask, Vector
 from ...kernels import fischer_burmeister
+from ...problems.low_rank import padded, scaled, side_by_side
 from ...problems.operators import LowRank, Matrix, sparse_part
 from ..core.run import Run
 from .scaling import Scales
@@ -80,8 +81,8 @@ def _gauss_newton_step(
     H = np.append(np.repeat(by_F, np.diff(S.indptr)) * S.data, by_x)
     K: Matrix = sp.csr_array((np.append(H, -H), (np.append(columns, rows), np.append(rows, columns))), (2 * n, 2 * n))
     if isinstance(A, LowRank):
-        U, zero = by_F[:, np.newaxis] * A.U, np.zeros_like(A.U)
-        K = LowRank(K, np.block([[A.V, zero], [zero, -U]]), np.block([[zero, A.V], [U, zero]]))
+        U, V = padded(scaled(A.U, by_F), n, 0), padded(A.V, 0, n)
+        K = LowRank._unchecked(K, side_by_side([V, -U]), side_by_side([U, V]))
     one = np.ones(n)
     if not system.factor(K, np.append(np.where(free, damping, 1.0), one), np.append(free, one)):
         return np.zeros(n)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...aliases import Vector
+from ...problems.low_rank import plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
 
 # More passes would forget the sizes of x and F, and drift without limit on a structurally singular Jacobian.
@@ -35,16 +36,14 @@ class Scales(NamedTuple):
         S = sparse_part(J)
         data = S.data * self.column_scale[S.indices] / np.repeat(self.row_scale, np.diff(S.indptr))
         S = sp.csr_array((data, S.indices, S.indptr), S.shape)
-        if isinstance(J, LowRank):
-            return LowRank(S, J.U / self.row_scale[:, np.newaxis], J.V * self.column_scale[:, np.newaxis])
-        return S
+        return plus_term(S, J, 1.0 / self.row_scale, self.column_scale)
 
 
 def measure_scales(J: Matrix, F: Vector, sizes: Vector) -> Scales:
     """``sizes`` are those of the unknowns, or 0 where nothing is known."""
     S = abs(sparse_part(J))
     S.eliminate_zeros()
-    A: Matrix = LowRank(S, np.abs(J.U), np.abs(J.V)) if isinstance(J, LowRank) else S
+    A: Matrix = LowRank._unchecked(S, abs(J.U), abs(J.V)) if isinstance(J, LowRank) else S
     columns, transposed = _spread(S, np.abs(F), sizes), A.T
     rows = _usable(np.abs(F) + A @ columns, 1.0)
     for _ in range(BALANCING_PASSES):

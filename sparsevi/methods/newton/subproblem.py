@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from ...aliases import Mask, Vector
 from ...problems.forms import affine_box
 from ...problems.formulation import Formulation
+from ...problems.low_rank import dense, plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
 from ..core.active_set import ActiveSet
 from ..core.method import limited
@@ -112,7 +113,7 @@ class Subproblem:
     @cached_property
     def _scaled_entries(self) -> sp.csr_array:
         A = self._scales.scaled(self._J)
-        return sp.csr_array(A.S.toarray() + A.U @ A.V.T) if isinstance(A, LowRank) else A
+        return sp.csr_array(dense(A)) if isinstance(A, LowRank) else A
 
     def _on_bounds(self, z: Vector) -> FirstBasis:
         return FirstBasis(np.zeros(z.size, bool), self._box.ub - z < z - self._box.lb)
@@ -137,7 +138,7 @@ class Subproblem:
     def _by_interior_point(self, z: Vector, F: Vector, shift: float) -> Vector | None:
         run, box, J = self._run, self._box, self._J
         S = sparse_part(J) + sp.diags_array(shift * self._row_size, format="csr")
-        inner = _linear_run(run, LowRank(S, J.U, J.V) if isinstance(J, LowRank) else S, z, F)
+        inner = _linear_run(run, plus_term(S, J), z, F)
         enough = FORCING * self._residual(z, F, shift, np.zeros(box.n))
         self._factored = None
         for iterate in limited(InteriorPoint()._steps(inner, None), INTERIOR_POINT_BUDGET):

@@ -2,7 +2,7 @@
 
 A low-rank term may have eigenvalues n times the others, which no diagonal scaling removes. If the term is monotone it
 is QCQ' for a small C that is monotone too. With y = CQ'x the matrix becomes [S, Q; -Q', C⁻¹], in which y has a scale of
-its own.
+its own. Finding Q would make sparse factors dense, so a term with many sparse columns is lifted only if it is QQ'.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....aliases import Vector
-from ....problems.operators import LowRank
+from ....problems.low_rank import balanced, dense, factored_part, is_wide
+from ....problems.operators import Factor, LowRank
 from .pairs import SAME
 from .passes import Passes
 from .scaling import unit_diagonal
@@ -24,34 +25,47 @@ HARMLESS = 30.0
 
 class Lifting(NamedTuple):
     matrix: sp.csr_array
-    Q: Vector
-    C: Vector
+    Q: Factor
+    C: Factor
+    C_inverse: Factor
 
 
 def lift(M: LowRank) -> Lifting | None:
     """None if the term is harmless, or is not monotone by itself."""
     scale = unit_diagonal(M.S.diagonal()).scale[:, None]
-    Q, sizes, rotation = np.linalg.svd(scale * M.U, full_matrices=False)
+    if is_wide(M):
+        return _lift_sparse(M, scale)
+    Q, sizes, rotation = np.linalg.svd(scale * dense(M.U), full_matrices=False)
     kept = sizes > NEGLIGIBLE * sizes.max(initial=0.0)
-    Q, W = Q[:, kept], scale * M.V @ (rotation[kept].T * sizes[kept])
+    Q, W = Q[:, kept], scale * dense(M.V) @ (rotation[kept].T * sizes[kept])
     C = W.T @ Q
     if not kept.any() or np.linalg.norm(C, 2) <= HARMLESS or np.linalg.norm(W - Q @ C.T) > SAME * np.linalg.norm(W):
         return None
     if np.linalg.cond(C) > 1 / NEGLIGIBLE or np.linalg.eigvalsh(C + C.T)[0] < -SAME * np.linalg.norm(C, 2):
         return None
     Q = Q / scale
-    border = sp.csr_array(Q)
-    matrix = sp.block_array([[M.S, border], [-border.T, sp.csr_array(np.linalg.inv(C))]], format="csr")
+    border, C_inverse = sp.csr_array(Q), np.linalg.inv(C)
+    matrix = sp.block_array([[M.S, border], [-border.T, sp.csr_array(C_inverse)]], format="csr")
     matrix.sum_duplicates()
-    return Lifting(matrix, Q, C)
+    return Lifting(matrix, Q, C, C_inverse)
+
+
+def _lift_sparse(M: LowRank, scale: Vector) -> Lifting | None:
+    U, V = balanced(M)
+    sizes = abs(scale * U)
+    largest = (sizes @ sizes.sum(axis=0)).max()  # a bound on the eigenvalues of the scaled term
+    if not (largest > HARMLESS and abs(scale * (U - V)).max() <= SAME * sizes.max()):
+        return None
+    identity = sp.eye_array(U.shape[1], format="csr")
+    return Lifting(factored_part(M), U, identity, identity)
 
 
 class Lifted:
     """The iteration on the larger problem, seen from the smaller."""
 
     def __init__(self, lifting: Lifting, lb: Vector, ub: Vector, passes: Passes) -> None:
-        _, self._Q, self._C = lifting
-        free = np.full(len(self._C), np.inf)
+        _, self._Q, self._C, self._C_inverse = lifting
+        free = np.full(self._C.shape[0], np.inf)
         lb, ub = np.concatenate([lb, -free]), np.concatenate([ub, free])
         matrix = ScaledMatrix(lifting.matrix, np.isinf(lb) & np.isinf(ub), passes)
         self._iteration = WorkingSet(matrix, lb, ub, passes)
@@ -62,7 +76,7 @@ class Lifted:
         exact = self._C @ (x @ self._Q)
         y = exact if self._y is None else self._y
         z = np.concatenate([x, y])
-        lifted_F: Vector = np.concatenate([F + self._Q @ (y - exact), np.linalg.solve(self._C, y - exact)])
+        lifted_F: Vector = np.concatenate([F + self._Q @ (y - exact), self._C_inverse @ (y - exact)])
         products = self._iteration.advance(z, lifted_F, gain, most)
         x[:], self._y, self.norm = z[: x.size], z[x.size :], self._iteration.norm
         return products
