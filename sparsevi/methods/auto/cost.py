@@ -17,7 +17,7 @@ from sparsevi_backends.memory import spell_bytes
 from sparsevi_backends.sparse.fill import Fill, estimate_fill
 
 from ...aliases import Vector
-from ...problems.operators import sparse_part
+from ...problems.low_rank import factored_part
 from ..core.method import Ending, Method, Steps, stalled
 from ..core.run import Run
 from ..infeasibility.search import certify_from
@@ -69,7 +69,7 @@ def first_order_trial(case: Case) -> "FirstOrderTrial | None":
     run = case.run
     if run.box.n < LEAST_UNKNOWNS or run.algebra.named or case.jacobian is None:
         return None
-    J = sparse_part(case.jacobian)
+    J = factored_part(case.jacobian)
     fill = run.kept("fill", lambda: estimate_fill(J))
     is_heavy = fill.products >= HEAVY_PRODUCTS or fill.flops >= HEAVY_FRONT * fill.entries
     return FirstOrderTrial(fill=fill) if is_heavy or not fill.fits else None
