@@ -76,6 +76,8 @@ def check(
     with np.errstate(all="ignore"):
         formulation = formulate_at(problem, x, "x")
         start = as_point(formulation, x, "x")
+        if formulation.n == 0:  # a time step with no contact
+            return Report(0.0, (), (), () if jacobian else None, success=True)
         inside, notes = _complete(formulation, start, fit=x is not None)
         z = inside.copy()
         if x is not None and start is not None:

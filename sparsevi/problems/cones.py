@@ -9,8 +9,9 @@ from ..aliases import Indices, Vector
 from ..errors import ProblemError
 from ..kernels import cones as kernels
 from .forms import ProjectedProblem
+from .labels import Axis
 from .maps import Map
-from .validation import INT32_LIMIT, as_filled, as_vector, length_of, real_array
+from .validation import INT32_LIMIT, as_vector, length_of, real_array
 
 
 class SecondOrderCones:
@@ -20,7 +21,8 @@ class SecondOrderCones:
     """
 
     def __init__(self, sizes: ArrayLike, slopes: ArrayLike = 1.0) -> None:
-        counts = as_vector(sizes, "sizes")
+        blocks = Axis()
+        counts, slopes = as_vector(blocks.vector(sizes, "sizes"), "sizes"), blocks.vector(slopes, "slopes")
         if counts.size == 0:
             raise ProblemError("sizes is empty; a problem needs at least one unknown")
         if (bad := (counts < 1) | (counts != np.floor(counts))).any():
@@ -55,8 +57,8 @@ def as_slopes(value: ArrayLike, name: str, count: int, what: str, may_be_infinit
             f"{name} has length {length}, but there are {count} {what}; give one number, or one for each"
         )
     slopes = np.full(count, real_array(value, name).ravel())
-    as_filled(np.where(may_be_infinite & (slopes == np.inf), 0.0, slopes), name, count)
-    if slopes.min() < 0:
+    as_vector(np.where(may_be_infinite & (slopes == np.inf), 0.0, slopes), name)
+    if (slopes < 0).any():
         i = int(np.argmax(slopes < 0))
         raise ProblemError(f"{name if length is None else f'{name}[{i}]'} is {slopes[i]}; it must not be negative")
     return slopes
