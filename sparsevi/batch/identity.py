@@ -71,12 +71,12 @@ def of_object(problem: Any, parameters: dict[str, Any]) -> Input:
         raise ProblemError(f"a job must be {kinds}, not {type(problem).__name__}")
     try:
         packed = cloudpickle.dumps((problem, None if isinstance(problem, Problem) else parameters))
+        identity, former = (
+            ("object", digest(problem), _digest(parameters, digest)) for digest in (object_digest, former_digest)
+        )
     except Exception as error:  # whatever the object's own __reduce__ raises
         raise ProblemError(f"{label} cannot be sent to a worker process: {error}") from None
     source = partial(unpack, packed, [os.path.abspath(entry) for entry in sys.path])  # noqa: PTH100
-    identity, former = (
-        ("object", digest(problem), _digest(parameters, digest)) for digest in (object_digest, former_digest)
-    )
     found = Input(label, title, source, identity, files, _plain(parameters))
     return replace(found, former_identity=former, is_problem_object=isinstance(problem, Problem))
 

@@ -5,10 +5,11 @@ changes nothing. Code has no such form, so it is pickled, with the data in it re
 """
 
 import hashlib
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from types import CodeType, FunctionType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -16,6 +17,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .fingerprint import of_value
+
+# Releases that made a LowRank's sparse factors dense digested them so. Their records are still found up to this many
+# entries, where such a solve took several gigabytes. Beyond it, hashing every zero would take too long.
+MOST_DENSE_ENTRIES = 10**8
+ENTRIES_AT_ONCE = 10**6
 
 
 def object_digest(value: object) -> str:
@@ -92,6 +98,8 @@ class _Digests:
                 value.shape,
                 hashlib.sha256(array.ravel().view(np.uint8).data).hexdigest(),
             )
+        elif isinstance(value, _AsDense):
+            yield from ("array", "<f8", value.matrix.shape, value.hexdigest())
         elif sp.issparse(value):
             matrix = sp.csr_array(value, copy=True)
             matrix.sum_duplicates()
@@ -103,9 +111,36 @@ class _Digests:
             yield from ("operator", type(value).__name__.strip("_"), [int(side) for side in value.shape], self.of(held))
         elif kind := our_class(value):
             yield kind.__name__ if kind is type(value) else self.of(type(value))  # a user's subclass is code
-            yield self.of(sorted(stated_attributes(value).items()))
+            yield self.of(sorted(_data_of(value, kind.__name__).items()))
         else:
             yield from ("code", _CodePickler(self).digest(value))
+
+
+def _data_of(value: Any, kind: str) -> dict[str, Any]:
+    """The attributes that say which problem it is. What was computed from them may round differently elsewhere."""
+    data = stated_attributes(value)
+    if kind == "Delassus":
+        return {"mass": value.mass, "contacts": value.contacts}
+    if kind == "FrictionalContact" and (form := value._global):
+        del data["W"], data["q"]
+        data["_global"] = form.M, form.H, form.f, form.w
+    for name in ("U", "V") if kind == "LowRank" else ():
+        if sp.issparse(data[name]) and math.prod(data[name].shape) <= MOST_DENSE_ENTRIES:
+            data[name] = _AsDense(data[name])
+    return data
+
+
+class _AsDense(NamedTuple):
+    """A sparse matrix that gets the digest of its dense form, which is never held whole."""
+
+    matrix: sp.csr_array
+
+    def hexdigest(self) -> str:
+        (rows, columns), digest = self.matrix.shape, hashlib.sha256()
+        step = ENTRIES_AT_ONCE // max(columns, 1) + 1
+        for first in range(0, rows, step):
+            digest.update(np.ascontiguousarray(self.matrix[first : first + step].toarray(), "<f8"))
+        return digest.hexdigest()
 
 
 class _CodePickler(PlacelessPickler):

@@ -45,6 +45,8 @@ class Delassus(LinearOperator):
 
     def explicit(self) -> sp.csr_array | None:
         """W itself, if it is sparse."""
+        if self.shape[0] == 0:
+            return sp.csr_array((0, 0))
         if self._inverse is None:
             return None
         moved = self._inverse @ self.contacts

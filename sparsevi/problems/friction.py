@@ -20,10 +20,11 @@ from ..kernels.cones import add_de_saxce, coulomb_errors, smooth
 from .base import Problem
 from .cones import ConeProblem, SecondOrderCones, as_slopes
 from .delassus import Delassus
+from .forms import ProjectedProblem
 from .formulation import Formulation
-from .labels import Axis
+from .labels import Axis, aligned
 from .maps import AffineMap, Map
-from .operators import Matrix, as_operator
+from .operators import Matrix, Operator, as_operator
 from .validation import as_csr, as_filled, as_names, as_vector
 
 # De Saxcé's term multiplies the rounding in a slip by μ. Above this, that would put the default tol out of reach.
@@ -45,7 +46,7 @@ class FrictionalContact(Problem):
 
     Each contact has ``dim`` unknowns, the normal first. It opens (r = 0 and u_N >= 0), sticks (u = 0 and
     ‖r_T‖ <= mu·r_N), or slides (u_N = 0, and r_T has the length mu·r_N and opposes u_T). ``mu`` is one number, or one
-    for each contact, and inf means that a closed contact never slips. The data is copied.
+    for each contact, and inf means that a closed contact never slips. There may be no contact. The data is copied.
     """
 
     _global: GlobalForm | None = None
@@ -54,10 +55,11 @@ class FrictionalContact(Problem):
         self, W: Any, q: ArrayLike, mu: ArrayLike, dim: int = 3, *, names: Iterable[str] | None = None
     ) -> None:
         axis = Axis(as_names(names, None))
-        self.W = as_operator(axis.matrix(W, "W"), "W")
+        self.W = _as_W(axis.matrix(W, "W"))
         self.n: int = self.W.shape[0]
         self.dim = _as_dim(dim, self.n, f"W has {self.n} rows")
         self.q = as_vector(axis.vector(q, "q"), "q", self.n)
+        mu = axis.blocks(mu, "mu", self.dim)
         self.mu = as_slopes(mu, "mu", self.n // self.dim, f"contacts of dim = {self.dim}", may_be_infinite=True)
         self.names = as_names(axis.names, self.n)
 
@@ -67,18 +69,24 @@ class FrictionalContact(Problem):
 
         W = H'M⁻¹H is formed only where it is sparse, as for rigid bodies. Otherwise methods work on M and H.
         """
-        M = as_operator(as_csr(M, "M"), "M")
-        H = as_csr(H, "H")
-        if H.shape[0] != M.shape[0] or H.shape[1] == 0:
+        bodies, contacts = Axis(), Axis()
+        M = as_operator(as_csr(bodies.matrix(M, "M"), "M"), "M")
+        H = as_csr(_with_no_columns(contacts.matrix(H, "H", bodies), M.shape[0]), "H")
+        if H.shape[0] != M.shape[0]:
             raise ProblemError(
                 f"H has shape {H.shape}; it needs a row for each of the {M.shape[0]} of M, "
                 "and dim columns for each contact"
             )
         dim = _as_dim(dim, H.shape[1], f"H has {H.shape[1]} columns")
-        f, w = as_filled(f, "f", H.shape[0]), as_filled(w, "w", H.shape[1])
+        f, w = as_filled(bodies.vector(f, "f"), "f", H.shape[0]), as_filled(contacts.vector(w, "w"), "w", H.shape[1])
+        mu = contacts.blocks(mu, "mu", dim)
         delassus = Delassus(M, H)
-        W = delassus.explicit()
-        problem = cls(delassus if W is None else W, H.T @ delassus.velocities(f) + w, mu, dim)
+        with np.errstate(all="ignore"):
+            W, q = delassus.explicit(), H.T @ delassus.velocities(f) + w
+        if not (np.isfinite(q).all() and (W is None or np.isfinite(W.data).all())):
+            raise ProblemError("H'M⁻¹H or H'M⁻¹f is too large for double precision; state M, H and f in other units")
+        problem = cls(delassus if W is None else W, q, mu, dim)
+        problem.names = contacts.names
         problem._global = GlobalForm(M, H, f, w, delassus)
         return problem
 
@@ -86,26 +94,29 @@ class FrictionalContact(Problem):
         """The velocities v = M⁻¹(Hr + f) of the bodies, for a problem in the global form."""
         if self._global is None:
             raise ProblemError("a problem in the local form has no bodies; its relative velocities are W @ r + q")
-        return self._global.delassus.velocities(self._global.H @ as_vector(r, "r", self.n) + self._global.f)
+        reactions = as_vector(aligned(r, "r", self.names), "r", self.n)
+        return self._global.delassus.velocities(self._global.H @ reactions + self._global.f)
 
     def _updated(self, q: Any, lb: Any, ub: Any, W: Any) -> Self:
-        """A copy that shares what is not replaced."""
+        """A copy that shares what is not replaced. q and W are in the order of the unknowns."""
         if lb is not None or ub is not None:
             raise ProblemError("lb and ub cannot be updated: a FrictionalContact has no bounds")
         new = copy(self)
         if q is not None:
-            new.q = as_vector(Axis(self.names).vector(q, "q"), "q", self.n)
+            new.q = as_vector(q, "q", self.n)
             if self._global:
                 new._global = self._global._replace(w=self._global.w + (new.q - self.q))
         if W is not None:
             if self._global:
                 raise ProblemError("M cannot be updated in the global form; solve a new problem from the last result")
-            new.W = as_operator(Axis(self.names).matrix(W, "W"), "W")
+            new.W = _as_W(W)
             if new.W.shape != self.W.shape:
                 raise ProblemError(f"W has shape {new.W.shape}, but {self.W.shape} is expected")
         return new
 
     def _formulate(self, start: Vector | None) -> Formulation:
+        if self.n == 0:  # no method runs on it
+            return Formulation(0, None, ProjectedProblem(AffineMap(self.W, self.q), 0, np.copy))
         cones = SecondOrderCones(np.full(self.mu.size, self.dim), np.minimum(self.mu, LARGEST_MU))
         velocity = AffineMap(self.W, self.q)
         F = DeSaxceMap(velocity, cones._starts, cones.slopes)
@@ -116,6 +127,16 @@ class FrictionalContact(Problem):
         return (
             f"FrictionalContact(contacts={self.mu.size}, dim={self.dim}, form={'global' if self._global else 'local'})"
         )
+
+
+def _as_W(W: Any) -> Operator:
+    return as_operator(_with_no_columns(W, 0), "W", may_be_empty=True)
+
+
+def _with_no_columns(matrix: Any, rows: int) -> Any:
+    """A matrix that is gathered from a list of contacts has no second dimension when that list is empty."""
+    is_empty = len(matrix) == 0 if isinstance(matrix, list | tuple) else getattr(matrix, "shape", None) == (0,)
+    return sp.csr_array((rows, 0)) if is_empty else matrix
 
 
 def _as_dim(dim: Any, n: int, whose: str) -> int:

@@ -4,6 +4,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -53,10 +54,7 @@ class Axis:
         if self.labels and len(labels) != len(self.labels):
             return None  # the caller's check of the length reports this
         if self.labels and _is_doubtful(labels, self.labels):
-            warn(
-                f"the names in {what} ({labels[0]!r}, ...) do not match the problem's ({self.labels[0]!r}, ...), "
-                "so its entries were matched by position"
-            )
+            _warn_of_positions(labels, self.labels, what)
         self._known.append(labels)
         return None
 
@@ -71,6 +69,12 @@ class Axis:
         if not is_pandas(value := _from_xarray(value, what)):
             return value
         return reordered(_entries(value, what), self.order(_index_labels(value.index), what))
+
+    def blocks(self, value: Any, what: str, size: int) -> Any:
+        """Like ``vector``, for a value with an entry for each block of ``size`` consecutive entries of the axis."""
+        if (labels := vector_labels(value := _from_xarray(value, what))) is None:
+            return native(value, what)
+        return reordered(np.ravel(value.to_numpy()), block_order(labels, self.labels, size, what))
 
     def mark(self, part: Any) -> None:
         """Leave the labels on a part of a problem (an Affine, a LowRank or a region), for ``part`` to find."""
@@ -117,10 +121,35 @@ def aligned(value: Any, what: str, names: Labels | None) -> Any:
 
 
 def aligning(function: Any, what: str, names: Labels | None) -> Any:
-    """A user's F or jac, with any pandas object that it returns put in the order of the names."""
-    if function is None or names is None:
-        return function
-    return lambda x: aligned(function(x), what, names)
+    """A user's function, with any pandas object that it returns put in the order of the names.
+
+    Without names its rows are in the order of x, and only the columns of a matrix can be out of step with them.
+    """
+
+    def call(*arguments: Any) -> Any:
+        value = function(*arguments)
+        return aligned(value, what, names) if names or _has_columns_out_of_step(value) else value
+
+    return None if function is None else call
+
+
+def block_order(labels: Labels | None, names: Labels | None, size: int, what: str) -> Indices | None:
+    """Where each block of ``size`` consecutive names is among the labels. None leaves them in their order.
+
+    A block is known by its first name, or by the start that its names share, as "toe" for "toe.n" and "toe.t".
+    """
+    if labels is None or names is None or len(labels) * size != len(names):
+        return None
+    if isinstance(names, RowNumbers):
+        shared = [str(block) for block in range(len(labels))]
+    else:
+        shared = [commonprefix(names[i : i + size]).rstrip(" _.,:/-[(") for i in range(0, len(names), size)]
+    for known in (shared, names[::size]):
+        if (order := match(labels, known)) is not None:
+            return order
+    if not isinstance(labels, RowNumbers) and not isinstance(names, RowNumbers):
+        _warn_of_positions(labels, names, what)
+    return None
 
 
 def reordered(values: Any, order: Indices | None) -> Any:
@@ -156,6 +185,17 @@ def vector_labels(value: Any) -> Labels | None:
     if not is_pandas(value) or (value.ndim == 2 and 1 not in value.shape):
         return None
     return _index_labels(value.index if value.ndim == 1 or value.shape[1] == 1 else value.columns)
+
+
+def row_labels(value: Any, what: str) -> Labels | None:
+    return _index_labels(value.index) if is_pandas(value := _from_xarray(value, what)) else None
+
+
+def _has_columns_out_of_step(value: Any) -> bool:
+    if not is_pandas(value) or value.ndim != 2 or value.index.equals(value.columns):
+        return False
+    order = match(_index_labels(value.columns), _index_labels(value.index))
+    return order is not None and bool((np.diff(order) < 0).any())
 
 
 def _from_xarray(value: Any, what: str) -> Any:
@@ -218,6 +258,13 @@ def _refuse_partial_match(labels: Labels, names: Labels, what: str) -> None:
     else:
         cause = "they are in another order, and some repeat"
     raise ProblemError(f"the names in {what} do not match the problem's: {cause}")
+
+
+def _warn_of_positions(labels: Labels, names: Labels, what: str) -> None:
+    warn(
+        f"the names in {what} ({labels[0]!r}, ...) do not match the problem's ({names[0]!r}, ...), "
+        "so its entries were matched by position"
+    )
 
 
 def _is_doubtful(labels: Labels, known: Labels) -> bool:

@@ -42,6 +42,7 @@ class LowRank:
         return matrix
 
     def __matmul__(self, x: Vector) -> Vector:
+        x = Axis(self._labels).rows(x, "x") if self._labels else x
         return self.S @ x + self.U @ (self.V.T @ x)
 
     def _reordered(self, order: Indices) -> "LowRank":
@@ -49,7 +50,8 @@ class LowRank:
 
     @property
     def T(self) -> "LowRank":
-        return LowRank._unchecked(self.S.T, self.V, self.U)
+        Axis(self._labels).mark(transposed := LowRank._unchecked(self.S.T, self.V, self.U))
+        return transposed
 
     def __repr__(self) -> str:
         return f"LowRank(n={self.shape[0]}, nonzeros={self.S.nnz}, rank={self.U.shape[1]})"
@@ -81,14 +83,15 @@ class Affine:
         return Affine(M, self.q[order])
 
     def __call__(self, x: Vector) -> Vector:
-        return self.M @ x + self.q
+        return self.M @ Axis(self._labels).rows(x, "x") + self.q
 
 
-def as_operator(value: Any, name: str) -> Operator:
+def as_operator(value: Any, name: str, may_be_empty: bool = False) -> Operator:
     if isinstance(value, LinearOperator) and np.dtype(value.dtype).kind == "c":
         raise ProblemError(f"{name} is complex; it must be real")
     operator = value if isinstance(value, LowRank | LinearOperator) else as_csr(value, name)
-    _require_square(operator.shape, name)
+    if not (may_be_empty and operator.shape == (0, 0)):
+        _require_square(operator.shape, name)
     return operator
 
 

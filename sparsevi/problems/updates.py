@@ -23,10 +23,10 @@ from .variational import QP, VI
 
 def updated(problem: Problem, q: Any, lb: Any, ub: Any, M: Any) -> Problem:
     """What is not replaced is shared, so that set-up work keyed on M stays valid. None replaces nothing."""
+    q, lb, ub, M = (aligned(value, what, problem.names) for what, value in dict(q=q, lb=lb, ub=ub, M=M).items())
     if isinstance(problem, FrictionalContact):
         return problem._updated(q, lb, ub, M)
     new: Any = copy(problem)
-    q, lb, ub, M = (aligned(value, what, problem.names) for what, value in dict(q=q, lb=lb, ub=ub, M=M).items())
     if q is not None or M is not None:
         _replace_map(new, q, M)
     if lb is not None or ub is not None:

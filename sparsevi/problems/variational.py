@@ -16,7 +16,7 @@ from .convexity import as_hessian
 from .forms import BoxProblem, ProjectedProblem, affine_box
 from .formulation import Formulation, Multipliers
 from .kkt import convex_kkt, linear_kkt
-from .labels import Axis, aligned
+from .labels import Axis, Labels, aligned, aligning
 from .maps import AffineMap, ConstraintMap, Map, count_constraints
 from .operators import LowRank, Operator
 from .regions import Ball, Box, ConvexSet, Polyhedron, Projection, Region, Simplex
@@ -67,7 +67,7 @@ class VI(Problem):
         if not n:
             raise ProblemError("the number of unknowns is not known from F or the region: give x0 as an array")
         self._check_size(n)
-        region = self.region
+        region = _with_aligned_functions(self.region, self.names)
         lb, ub = as_bounds(*_bounds_of(region), n)
         x0 = None if self.x0 is None else as_filled(self.x0, "x0", n)
         F = as_map(self.F, self.jac, self.sparsity, lb, ub, self.names)
@@ -152,6 +152,20 @@ class QP(Problem):
         return f"QP(n={self.n}, constraints={self.l.size})"
 
 
+def _with_aligned_functions(region: Region, names: Labels | None) -> Region:
+    """What a region's functions return is matched by label. The first value of g fixes the order of the constraints."""
+    if isinstance(region, Projection):
+        return Projection(aligning(region.project, "project(x)", names))
+    if not isinstance(region, ConvexSet):
+        return region
+    g, jac, rows, columns = region.g, region.jac, Axis(), Axis(names)
+    return ConvexSet(
+        lambda x: rows.vector(g(x), "g(x)"),
+        None if jac is None else lambda x: columns.matrix(jac(x), "the region's jac(x)", rows),
+        aligning(region.hess, "hess(x, y)", names),
+    )
+
+
 def _bounds_of(region: Region) -> tuple[ArrayLike, ArrayLike]:
     if isinstance(region, Box | Polyhedron):
         return region.lb, region.ub
@@ -188,7 +202,7 @@ def _ball_constraint(ball: Ball, n: int) -> ConvexSet:
     """(‖x - center‖² - radius²) / (2·radius), whose gradient on the sphere has length 1."""
     radius = ball.radius or 1.0
     return ConvexSet(
-        lambda x: (np.sum((x - ball.center) ** 2) - ball.radius**2) / (2 * radius),
+        lambda x: (np.sum((x - ball.center) ** 2) - np.square(ball.radius)) / (2 * radius),
         lambda x: (x - ball.center)[np.newaxis] / radius,
         lambda x, y: sp.eye_array(n, format="csr") * (y[0] / radius),
     )

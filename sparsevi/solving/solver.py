@@ -19,7 +19,7 @@ from ..problems.base import Problem, require_problem
 from ..problems.formulation import Formulation
 from ..problems.starts import as_point, formulate_at
 from ..problems.updates import updated, updated_formulation
-from ..result import Iteration, Result
+from ..result import Iteration, Result, Status, Timings
 from .controls import Controls, linear_algebra
 from .driver import Driver
 
@@ -65,6 +65,9 @@ class Solver:
         # Methods probe where F may overflow or be undefined, and test the values themselves.
         with np.errstate(all="ignore"), limit_blas(algebra.threads):
             problem = self._formulation = self._formulation or formulate_at(self._problem, x0, "x0")
+            if problem.n == 0:
+                as_point(problem, x0, "x0")  # which refuses a start that has entries
+                return _empty_result(self._controls.method.name, perf_counter() - began)
             problem.stopwatch.seconds = 0.0
             problem.judged.forget()  # F may read a parameter that has changed
             method = self._controls.method
@@ -102,3 +105,20 @@ class Solver:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _empty_result(method: str, seconds: float) -> Result:
+    """A time step with no contact has no condition to meet, so no method runs."""
+    return Result(
+        x=np.empty(0),
+        status=Status.SOLVED,
+        message="There is no contact, so there are no reactions to find.",
+        residual=0.0,
+        iterations=0,
+        method=method,
+        backend="none",
+        multipliers=np.empty(0),
+        certificate=None,
+        history=[],
+        timings=Timings(setup=seconds, total=seconds),
+    )

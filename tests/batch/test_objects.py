@@ -52,6 +52,30 @@ def test_any_change_in_the_data_makes_another_problem():
     assert len(set(map(object_digest, problems))) == len(problems)
 
 
+def test_sparse_factors_keep_the_digest_that_they_had_when_they_were_made_dense():
+    U = sp.eye_array(1500, 1000, format="csr") + sp.eye_array(1500, 1000, k=-500)
+    sparse, dense = (sv.LowRank(sp.eye_array(1500), factor, 2 * factor) for factor in (U, U.toarray()))
+    assert object_digest(sparse) == object_digest(dense)
+    huge = sp.eye_array(500_000)
+    assert object_digest(sv.LowRank(huge, huge, huge)) != object_digest(sv.LowRank(huge, huge, 2 * huge))
+
+
+def contacts():
+    from_global = sv.FrictionalContact.from_global
+    elastic = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(9, 9))
+    problems = [from_global(mass, np.eye(9), f, 0.0, 0.3) for mass in (np.eye(9), elastic) for f in (-1.0, -2.0)]
+    on_its_operator = sv.LCP(problems[-1].W, problems[-1].q)
+    return [*problems, on_its_operator, from_global(elastic, np.eye(9, 0), -1.0, 0.0, 0.3)]
+
+
+def test_contacts_in_the_global_form_are_solved_once():
+    problems = contacts()
+    assert len(set(map(object_digest, problems))) == len(problems)
+    rows = sv.batch.run(problems, "out", progress=False)
+    assert [(row["status"], row["n"]) for row in rows] == [("solved", problem.n) for problem in problems]
+    assert all(done(contacts())) and all(done(pickle.loads(pickle.dumps(problems))))
+
+
 class Model:
     def __init__(self, level):
         self.level = np.full(2, level)

@@ -33,6 +33,8 @@ from_global = sv.FrictionalContact.from_global
         (lambda: from_global(np.ones((6, 6)), W, Q, Q, 0.3), "M is singular"),
         (lambda: from_global(FLOATING, np.eye(9), 0.0, 0.0, 0.3), "M is singular"),
         (lambda: from_global(np.triu(CHAIN), np.eye(9), 0.0, 0.0, 0.3), "give both triangles"),
+        (lambda: from_global(1e-300 * W, W, 1e300, 0.0, 0.3), "too large for double precision"),
+        (lambda: from_global(W, 1e200 * W, Q, 0.0, 0.3), "too large for double precision"),
         (lambda: sv.SecondOrderCones([]), "sizes is empty"),
         (lambda: sv.SecondOrderCones([3, 0]), r"sizes\[1\] is 0"),
         (lambda: sv.SecondOrderCones([2.5]), "positive integer"),

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsevi as sv
+from sparsevi.methods.multilevel.hints import rows_per_unknown
 from support import require, required_module
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -155,6 +156,91 @@ def test_a_match_by_position_is_announced(pd, series, frame):
         sv.LCP(frame(M, names=(1, 2, 3)), pd.Series(Q))
     with pytest.warns(UserWarning, match="x0 has labels and the problem has no names"):
         sv.solve(sv.LCP(M, Q), series(X0))
+
+
+@pytest.fixture
+def bodies(pd):
+    """M, H, f, w and mu of two contacts, of which one sticks and one slides."""
+    dofs, unknowns = ["x", "y", "z", "turn"], ["toe.n", "toe.t", "heel.n", "heel.t"]
+    mass = pd.DataFrame(np.diag([1.0, 2, 3, 4]) + 0.1, dofs, dofs)
+    H = pd.DataFrame(np.eye(4) + 0.1 * np.eye(4, k=1), dofs, unknowns)
+    f, w = pd.Series([-1, 0.5, -2, 1.5], dofs), pd.Series([0.1, 0, 0.2, 0], unknowns)
+    return mass, H, f, w, pd.Series({"toe": 0.9, "heel": 0.1})
+
+
+def test_the_global_form_of_contact(bodies):
+    mass, H, f, w, mu = bodies
+    plain = sv.FrictionalContact.from_global(*(part.to_numpy() for part in bodies), dim=2)
+    r = sv.solve(plain).x
+    problem = sv.FrictionalContact.from_global(mass.iloc[:, ::-1], H.iloc[[2, 0, 3, 1]], f[::-1], w[::-1], mu[::-1], 2)
+    result = sv.solve(problem)
+    assert result.names == tuple(H.columns) and result.x == pytest.approx(r, abs=1e-7)
+    assert problem.velocities((0 * w + r)[::-1]) == pytest.approx(plain.velocities(r))
+    assert sv.FrictionalContact.from_global(mass.to_numpy(), H, f[::-1], w, mu, 2).q == pytest.approx(plain.q)
+    solver = sv.Solver(problem)
+    solver.update(q=w[::-1])
+    assert np.array_equal(solver.problem.q, w)
+    with pytest.raises(sv.ProblemError, match=r"names in f .* no entry for 'turn'"):
+        sv.FrictionalContact.from_global(mass, H, f.rename({"turn": "spin"}), w, mu, 2)
+
+
+def test_mu_is_matched_to_the_contacts(pd, bodies):
+    _, _, _, w, mu = bodies
+    levels = pd.MultiIndex.from_product([mu.index, ["n", "t"]])
+    for q, given in [
+        (w, mu[::-1]),
+        (w.set_axis(levels), mu[::-1]),
+        (w, mu.set_axis(w.index[::2])[::-1]),
+        (w.reset_index(drop=True), mu.reset_index(drop=True)[::-1]),
+        (w, mu.reset_index(drop=True)),
+        (w.to_numpy(), mu),
+    ]:
+        assert sv.FrictionalContact(np.eye(4), q, given, 2).mu.tolist() == [0.9, 0.1]
+    with pytest.warns(UserWarning, match="names in mu .* by position"):
+        assert sv.FrictionalContact(np.eye(4), w, mu.set_axis(["left", "right"]), 2).mu.tolist() == [0.9, 0.1]
+
+
+def test_the_slopes_of_cones(series):
+    assert np.array_equal(sv.SecondOrderCones(series([3, 2, 4], (0, 1, 2)), series(UB)).slopes, UB)
+
+
+def test_what_the_functions_of_a_region_return(pd, series, frame):
+    def g(x):
+        return pd.Series({"round": x @ (UB * x) - 1, "flat": X0 @ x - 0.5})
+
+    def jac(x):
+        return pd.DataFrame([2 * UB * x, X0], ["round", "flat"], NAMES)
+
+    F, hess = sv.Affine(M, Q), lambda x, y: np.diag(2 * y[0] * UB)
+    expected = sv.solve(sv.VI(F, sv.ConvexSet(lambda x: g(x).to_numpy(), lambda x: jac(x).to_numpy(), hess)))
+    region = sv.ConvexSet(g, lambda x: jac(x).iloc[::-1, ::-1], lambda x, y: frame(hess(x, y), (2, 0, 1)))
+    problem = sv.VI(F, region, names=NAMES)
+    assert_answer(sv.solve(problem), expected.x)
+    assert sv.check(problem, expected, jacobian=True).jacobian_errors == ()
+    assert_answer(sv.solve(sv.VI(F, sv.Projection(lambda x: series(np.clip(x, 0, UB))), names=NAMES)))
+
+
+def test_the_columns_of_a_jacobian_follow_its_rows_without_names(frame):
+    problem = sv.MCP(lambda x: M @ x + Q, 0, UB, jac=lambda x: frame(M))
+    with pytest.warns(UserWarning, match="has labels and the problem has no names"):
+        assert sv.check(problem, X0, jacobian=True).jacobian_errors == ()
+
+
+def test_products_with_labelled_parts(series, frame):
+    low_rank = sv.LowRank(frame(M), series(Q), series(UB))
+    assert sv.Affine(frame(M), series(Q))(series(X0)) == pytest.approx(M @ X0 + Q)
+    assert low_rank @ series(X0) == pytest.approx((M + np.outer(Q, UB)) @ X0)
+    assert low_rank.T @ series(X0) == pytest.approx(X0 @ (M + np.outer(Q, UB)))
+    assert np.array_equal(sv.LCP(low_rank.T, series(Q)).q, Q)
+
+
+def test_the_coordinates_of_multilevel(pd):
+    nodes = pd.DataFrame(np.c_[X0, UB], NAMES)
+    names = tuple(f"{node}.{axis}" for node in NAMES for axis in "xy")
+    expected = np.repeat(nodes.to_numpy(), 2, axis=0)
+    for given in (nodes, pd.DataFrame(expected, names)):
+        method = sv.methods.Multilevel(coordinates=given[::-1])
+        assert np.array_equal(rows_per_unknown(method.coordinates, "coordinates", 6, names), expected)
 
 
 def test_pandas_is_not_imported():

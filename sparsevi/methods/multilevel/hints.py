@@ -7,6 +7,7 @@ import numpy as np
 
 from ...aliases import Vector
 from ...errors import ProblemError
+from ...problems.labels import Labels, block_order, reordered, row_labels
 from ...problems.validation import real_array
 
 MOST_MODES = 12  # each is an unknown of every aggregate, so more would hardly coarsen
@@ -15,6 +16,8 @@ MOST_MODES = 12  # each is an unknown of every aggregate, so more would hardly c
 class Columns:
     """A read-only array that compares, hashes and prints by its contents, as a method's setting must."""
 
+    labels: Labels | None = None
+
     def __init__(self, value: Any, name: str) -> None:
         array = np.array(real_array(value.array if isinstance(value, Columns) else value, name))
         if array.ndim not in (1, 2) or not array.size:
@@ -22,6 +25,8 @@ class Columns:
         if not np.isfinite(array).all():
             raise ProblemError(f"{name} has an entry that is not finite")
         self.array: Vector = array.reshape(len(array), -1)
+        if labels := value.labels if isinstance(value, Columns) else row_labels(value, name):
+            self.labels = labels
         self.array.flags.writeable = False
         digest = hashlib.sha256(self.array.tobytes()).hexdigest()[:16]
         self._text = f"<{len(array)} by {self.array.shape[1]} array {digest}>"
@@ -58,5 +63,8 @@ def hints_objection(coordinates: Columns | None, modes: Columns | None, n: int) 
     return None
 
 
-def rows_per_unknown(columns: Columns | None, n: int) -> Vector | None:
-    return None if columns is None else np.repeat(columns.array, n // len(columns.array), axis=0)
+def rows_per_unknown(columns: Columns | None, what: str, n: int, names: Labels | None) -> Vector | None:
+    if columns is None:
+        return None
+    size = n // len(columns.array)
+    return np.repeat(reordered(columns.array, block_order(columns.labels, names, size, what)), size, axis=0)

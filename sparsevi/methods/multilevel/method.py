@@ -63,5 +63,6 @@ class Multilevel(Method):
 
         from .steps import steps
 
-        hints = Hints(rows_per_unknown(self.coordinates, run.box.n), rows_per_unknown(self.modes, run.box.n))
+        n, names = run.box.n, run.problem.names
+        hints = Hints(*(rows_per_unknown(getattr(self, what), what, n, names) for what in ("coordinates", "modes")))
         return steps(run, start, self.reduction, hints)
