@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.linalg.blas import dnrm2
 
 from ..aliases import Vector
 from ..errors import ProblemError
@@ -201,8 +202,13 @@ def _box_form(F: Map, region: Region, lb: Vector, ub: Vector, x0: Vector | None)
 def _ball_constraint(ball: Ball, n: int) -> ConvexSet:
     """(‖x - center‖² - radius²) / (2·radius), whose gradient on the sphere has length 1."""
     radius = ball.radius or 1.0
+
+    def g(x: Vector) -> float:
+        distance = dnrm2(x - ball.center)  # nothing is squared, which would overflow beyond 1e154
+        return (distance - ball.radius) * ((distance + ball.radius) / (2 * radius))
+
     return ConvexSet(
-        lambda x: (np.sum((x - ball.center) ** 2) - np.square(ball.radius)) / (2 * radius),
+        g,
         lambda x: (x - ball.center)[np.newaxis] / radius,
         lambda x, y: sp.eye_array(n, format="csr") * (y[0] / radius),
     )

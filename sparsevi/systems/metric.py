@@ -47,7 +47,7 @@ def measure(box: BoxProblem, J: Matrix, signs: Vector | None, x: Vector, F: Vect
     forces, widths = F / root, (box.ub - box.lb) * root
     sides = movable & primal, movable & ~primal
     primal_size, dual_size = (_size(widths[own], forces[other]) for own, other in (sides, sides[::-1]))
-    t = dual_size / primal_size if primal_size > 0.0 and dual_size > 0.0 else 1.0
+    t = dual_size / primal_size if primal_size > 0.0 and 0.0 < dual_size / primal_size < np.inf else 1.0
     return Metric(a * np.where(primal, t, 1.0 / t), primal, J is S and not within_block.any())
 
 

@@ -14,6 +14,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
 from ...accuracy.criterion import is_right_in_every_row
 from ...aliases import Vector
@@ -105,7 +106,7 @@ class ConeNewton(Method):
                     return stalled(f"{self.patience} Newton steps made no progress")
                 if residual <= ENOUGH * first:
                     break
-            if residual <= ENOUGH * first:
+            if residual <= ENOUGH * first < math.inf:
                 sigma = max(SIGMA_AFTER_SUCCESS[inner] * sigma, LEAST_SIGMA)
             else:
                 sigma *= SIGMA_AFTER_FAILURE
@@ -125,4 +126,5 @@ def _finite_start(problem: ScaledCones, start: Vector | None) -> tuple[Vector, V
 
 
 def _norm(v: Vector) -> float:
-    return math.sqrt(np.einsum("i,i", v, v))  # not BLAS, whose threads would spin on the backend's cores
+    """BLAS's threads would spin on the backend's cores, so it is used only where the squares overflow or vanish."""
+    return norm if 0.0 < (norm := math.sqrt(np.einsum("i,i", v, v))) < math.inf else dnrm2(v)

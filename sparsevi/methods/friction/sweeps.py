@@ -85,7 +85,7 @@ def _newton_is_faster(problem: ScaledBlocks, history: list[tuple[int, float]], t
     done, residual = history[-1]
     before, earlier = next(row for row in reversed(history) if row[0] <= max(done / 2, history[0][0]))
     rate = math.log(earlier / residual) / (done - before) if 0.0 < residual < earlier < math.inf else 0.0
-    needed = math.log(residual / tol) / rate if rate else math.inf
+    needed = np.log(np.divide(residual, tol)) / rate if rate else math.inf
     if needed <= done:  # not worth an estimate of the fill
         return False
     price = _newton_price(problem)

@@ -127,6 +127,8 @@ def _from_linear_program(run: Run, farkas: Farkas) -> Vector | None:
     run.check_time()
     M, row_scale, column_scale = _equilibrated(sp.csr_array(farkas.transposed.T))
     q, lb, ub = row_scale * farkas.q, farkas.lb / column_scale, farkas.ub / column_scale
+    if not (np.isfinite(q).all() and np.isfinite(M.data).all()):  # the scaling overflowed, and linprog would raise
+        return None
     up, down = np.flatnonzero(farkas.rising & ~farkas.falling), np.flatnonzero(farkas.falling & ~farkas.rising)
     both = np.flatnonzero(farkas.rising & farkas.falling)
     rows, signs = np.concatenate([up, down]), np.repeat([1.0, -1.0], [up.size, down.size])

@@ -36,7 +36,7 @@ class PublishedRules(PredictorCorrector):
         defect = self.barrier.defect(point, self.F)
         predictor = self.solve(defect)
         gap, predicted = point.gap, self.predicted_gap(predictor, self._length(predictor))
-        mu = (predicted / gap) ** 2 * predicted / n if gap >= 1.0 else gap / n ** (2.0 if n <= LARGE_N else 1.5)
+        mu = np.square(predicted / gap) * predicted / n if gap >= 1.0 else gap / n ** (2.0 if n <= LARGE_N else 1.5)
         direction, _ = self.correct(defect, predictor, mu)
         length = self._length(direction)
         self.point = point.moved(direction, length)

@@ -67,7 +67,7 @@ class LevelNewton:
         self, box: BoxData, x: Vector, symmetric: bool, reduction: float, enough: float, check_time: Callable[[], None]
     ) -> int:
         """Shorten the residual by ``reduction``, or until no entry is above ``enough``. Returns the cycles taken."""
-        if self._square <= enough**2:
+        if self._square**0.5 <= enough:
             return 0
         progress = self.krylov.conjugate_gradients() if symmetric else self.krylov.bicgstab()
         for cycles, (square, largest) in enumerate(progress, 1):

@@ -56,7 +56,7 @@ class Merit:
             found = self._try(here, target if step == 1.0 else here.z + step * (target - here.z), enough)
             if found:
                 found.step, found.reductions = step, reductions
-                is_slow = LINEAR_RATES[0] < found.merit / here.merit < LINEAR_RATES[1]
+                is_slow = LINEAR_RATES[0] * here.merit < found.merit < LINEAR_RATES[1] * here.merit
                 return self._lengthen(here, target, found) if is_slow and self.confined and step == 1.0 else found
             step *= GENTLE_CUT if reductions < GENTLE_REDUCTIONS else HARD_CUT
         return None

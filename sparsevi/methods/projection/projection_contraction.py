@@ -65,7 +65,7 @@ class ProjectionContraction(ProjectionMethod):
         share = self.eta if self.safeguards else 1.0 - self.eta
 
         def accepts(trial: Trial) -> bool:
-            return trial.bend <= share * (trial.moved / trial.beta if general else trial.descent)
+            return trial.beta * trial.bend <= share * trial.moved if general else trial.bend <= share * trial.descent
 
         beta = self.step or FIRST_TRIAL_SHARE * walk.first_step()
         while (trial := walk.search(beta, self.alpha, accepts)) and trial.moved > 0.0:

@@ -78,7 +78,8 @@ class ConjugateGradients:
         c, p, Ap, cut = self._correction, self._p, self._Ap, self._cut
         d, g, next_d, next_g, real = self._d, self._g, self._next_d, self._next_g, c.dtype
         (length,) = c.passes.sums(_direct, c.n, d, g, c.low, c.high, real(beta), p)
-        curvature, products = self._A.multiply(p, Ap), 1.0
+        # As a numpy number it makes alpha overflow to infinity, where a Python float would raise.
+        curvature, products = np.float64(self._A.multiply(p, Ap)), 1.0
         self._steepest = max(self._steepest, abs(curvature) / length)
         flat = FLAT[real] * (self._steepest or 1.0) * length
         self._curvature = curvature if curvature > flat else math.inf

@@ -75,7 +75,7 @@ class AcceleratedExtragradient:
             moved, changed = self._passes.sums(_differences, self._n, *self._scaling, *points)
             slope = math.sqrt(changed / moved) if moved else 0.0
         if not beta * slope <= MOST_SLOPE:
-            shorter = AIMED_SLOPE / slope if slope < math.inf else 0.0
+            shorter = AIMED_SLOPE / slope if 0.0 < slope < math.inf else 0.0
             return self._change_step(max(shorter, beta / MOST_RISE) if shorter else UNDEFINED_SHRINK * beta)
         self._steepest, self._slack_steps = max(self._steepest, slope), self._slack_steps + 1
         if not self._descend(self._f_bar, anderson.image):
