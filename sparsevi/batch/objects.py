@@ -139,7 +139,7 @@ class _AsDense(NamedTuple):
         (rows, columns), digest = self.matrix.shape, hashlib.sha256()
         step = ENTRIES_AT_ONCE // max(columns, 1) + 1
         for first in range(0, rows, step):
-            digest.update(np.ascontiguousarray(self.matrix[first : first + step].toarray(), "<f8"))
+            digest.update(np.ascontiguousarray(self.matrix[first : first + step].toarray(), "<f8").tobytes())
         return digest.hexdigest()
 
 

@@ -115,7 +115,7 @@ def _from_jax(value: Any) -> Any:
 
 def _from_pandas(value: Any) -> Any:
     """pandas marks the absent entries of a sparse frame with 0 or NaN, depending on its version."""
-    if not hasattr(value, "columns") or not any(map(_is_sparse_column, set(value.dtypes))):
+    if getattr(value, "ndim", 0) != 2 or not any(map(_is_sparse_column, set(value.dtypes))):
         return value
     rows, values = [], []
     for _, column in value.items():

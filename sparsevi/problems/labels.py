@@ -17,6 +17,9 @@ from .foreign import native
 
 Labels = tuple[str, ...]
 
+# What the names of one block share may end in a separator and the beginning of a word, as for "toe.fn" and "toe.ft".
+LAST_WORD = re.compile(r"[\W_]+[^\W_]*$")
+
 
 class RowNumbers(tuple[str, ...]):
     """Labels that only count the rows, such as pandas' default index. They match equal labels, but are not names."""
@@ -143,7 +146,8 @@ def block_order(labels: Labels | None, names: Labels | None, size: int, what: st
     if isinstance(names, RowNumbers):
         shared = [str(block) for block in range(len(labels))]
     else:
-        shared = [commonprefix(names[i : i + size]).rstrip(" _.,:/-[(") for i in range(0, len(names), size)]
+        starts = (commonprefix(names[i : i + size]) for i in range(0, len(names), size))  # noqa: RUF071
+        shared = [LAST_WORD.sub("", start) for start in starts]
     for known in (shared, names[::size]):
         if (order := match(labels, known)) is not None:
             return order

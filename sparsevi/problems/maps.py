@@ -228,8 +228,8 @@ def count_constraints(g: Callable[[Vector], Any], x: Vector) -> int:
         if not _stands_for_nan(error):
             raise
         raise ProblemError(f"g(x) is undefined at the start ({error}); give x0 as an array in its domain") from error
-    size = flat_vector(value, "g(x)").size
-    if not sp.issparse(value := native(value, "g(x)")) and np.asarray(value).dtype == bool:  # False would count as a constraint that holds
+    size = flat_vector(value := native(value, "g(x)"), "g(x)").size
+    if np.asarray(value).dtype == bool:  # False would count as a constraint that holds
         raise ProblemError("g(x) is true or false; it must be a number that is at most 0 in the region")
     return size
 

@@ -33,18 +33,18 @@ def mat(PETSc):
 def test_each_type_is_read_whole_and_left_alone(mat, kind, block):
     expected = P if kind == "seqsbaij" else A
     given = mat(expected, kind, block)
-    assert (sv.LCP(given, Q).M != expected).nnz == 0 and given.getType() == kind
+    assert (expected != sv.LCP(given, Q).M).nnz == 0 and given.getType() == kind
 
 
 def test_a_nest_and_a_transpose(PETSc, mat):
     nest = PETSc.Mat().createNest([[mat(A), None], [mat(P), mat(A)]], comm=PETSc.COMM_SELF)
     nest.assemble()
-    assert (sv.LCP(nest, np.ones(12)).M != sp.block_array([[A, None], [P, A]])).nnz == 0
+    assert (sp.block_array([[A, None], [P, A]]) != sv.LCP(nest, np.ones(12)).M).nnz == 0
     assert (sv.LCP(PETSc.Mat().createTranspose(mat(A)), Q).M != A.T).nnz == 0
 
 
 def test_constraints_updates_and_a_jacobian(PETSc, mat):
-    assert (sv.QP(mat(P), Q, A=mat(A[:4]), u=1).A != A[:4]).nnz == 0
+    assert (A[:4] != sv.QP(mat(P), Q, A=mat(A[:4]), u=1).A).nnz == 0
     solver = sv.Solver(sv.LCP(P, PETSc.Vec().createWithArray(Q, comm=PETSc.COMM_SELF)))
     solver.update(M=mat(A))
     assert_solves(sv.LCP(A, Q), solver.solve())

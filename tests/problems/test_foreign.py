@@ -127,6 +127,11 @@ def test_a_large_matrix_is_never_dense(convert):
         assert_same(matrix, large)
 
 
+@each_library
+def test_a_matrix_with_no_entry(convert):
+    assert_same(sv.QP(P, Q, A=convert(sp.csr_array((4, 6))), u=1).A, 0 * WIDE)
+
+
 def test_the_other_forms_of_torch():
     torch = required_module("torch")
     dense = torch.tensor(A.toarray())
@@ -161,6 +166,7 @@ def test_a_casadi_model_with_its_pattern():
     problem = sv.MCP(value, 0 * Q, np.inf, jac=slopes, sparsity=slopes.sparsity_out(0))
     assert_same(problem.sparsity, A != 0)
     assert_solves(sv.MCP(lambda x: A @ x + x**3 + Q, 0 * Q, np.inf), sv.solve(problem))
+    assert sv.MCP(value, 0 * Q, np.inf, sparsity=casadi.Sparsity(6, 6)).sparsity.nnz == 0
     with pytest.raises(sv.ProblemError, match="not SX"):
         sv.LCP(casadi.jacobian(F, x), Q)
 

@@ -190,6 +190,7 @@ def test_mu_is_matched_to_the_contacts(pd, bodies):
     for q, given in [
         (w, mu[::-1]),
         (w.set_axis(levels), mu[::-1]),
+        (w.set_axis(["toe_fn", "toe_ft", "heel_fn", "heel_ft"]), mu[::-1]),
         (w, mu.set_axis(w.index[::2])[::-1]),
         (w.reset_index(drop=True), mu.reset_index(drop=True)[::-1]),
         (w, mu.reset_index(drop=True)),

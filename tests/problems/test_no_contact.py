@@ -59,7 +59,8 @@ def test_it_is_written_and_read(build, tmp_path):
     required_module("h5py")
     problem = build()
     sv.write(problem, tmp_path / "step.hdf5")
-    assert repr(again := sv.read(tmp_path / "step.hdf5")) == repr(problem)
+    again = sv.read(tmp_path / "step.hdf5")
+    assert repr(again) == repr(problem)
     assert_empty(result := sv.solve(again))
     for suffix in ("npz", "csv", "json", "mtx", "txt", "mat", "npy", "petsc"):
         sv.write(result, tmp_path / f"x.{suffix}")

@@ -40,7 +40,9 @@ def stated(kind, S, U, V, q):
     return {
         "lcp": lambda: sv.LCP(M, q),
         "mcp": lambda: sv.MCP(F, np.zeros(n), np.inf, jac=jac),
-        "rows": lambda: sv.VI(sv.Affine(M, q), sv.Polyhedron(A_ub=sp.eye_array(n // 2, n), b_ub=np.full(n // 2, 0.1), lb=0)),
+        "rows": lambda: sv.VI(
+            sv.Affine(M, q), sv.Polyhedron(A_ub=sp.eye_array(n // 2, n), b_ub=np.full(n // 2, 0.1), lb=0)
+        ),
         "ball": lambda: sv.VI(F, sv.Ball(np.zeros(n), 1.0), jac=jac),
         "cones": lambda: sv.VI(sv.Affine(M, q), sv.SecondOrderCones([4] * (n // 4))),
         "contact": lambda: sv.FrictionalContact(M, q, 0.1, dim=2),
