@@ -9,7 +9,7 @@ from support import ROOT
 # For each package, its parts from the bottom up. Parts that share a line may import each other.
 LAYERS = {
     "sparsevi": """
-        version aliases errors
+        version aliases errors signals
         text_values atomic memory
         result plot
         kernels
@@ -39,6 +39,7 @@ LAYERS = {
         names
     """,
     "sparsevi_backends": """
+        interrupts
         interface jit load memory monitor threads
         sparse
         iterative

@@ -3,7 +3,7 @@
 ``interface`` says what a backend provides, and ``registry`` finds and chooses one among ``direct/`` and ``iterative/``.
 Every solve goes through ``layer``, which checks the answer and improves it by ``refinement``. Before a long call,
 ``budget`` weighs its estimated cost against ``memory`` and the caller's ``monitor``. ``load`` and ``threads`` keep the
-libraries to the cores that are free.
+libraries to the cores that are free. ``interrupts`` keeps Ctrl-C from being lost in them.
 """
 
 import sys as _sys

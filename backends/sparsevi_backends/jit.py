@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .interrupts import holding_ctrl_c
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -24,4 +26,7 @@ def _compiled(function: _Function, fastmath: set[str] | bool) -> _Function:
         compiled = numba.njit(cache=True, **options)(function)  # type: ignore[call-overload]
     except RuntimeError:  # no writable cache folder, as in a read-only container
         compiled = numba.njit(**options)(function)  # type: ignore[call-overload]
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        # LLVM calls back into Python, and a compiler that is stopped while it loads its tables stays broken.
+        compiled.compile = holding_ctrl_c()(compiled.compile)
     return cast(_Function, compiled)

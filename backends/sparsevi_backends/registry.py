@@ -144,6 +144,8 @@ def _load(name: str) -> Backend | str:
         source = importlib.import_module(_BUILT_IN[name].module).load if name in _BUILT_IN else _plugins()[name].load()
         backend = source if isinstance(source, Backend) else source()
     except Exception as error:  # a broken library or plugin must not take the others with it
+        if isinstance(error.__cause__, KeyboardInterrupt):  # a compiled module reports Ctrl-C as a failed import
+            raise error.__cause__ from None
         return " ".join(str(error).split()) or type(error).__name__
     if not isinstance(backend, Backend):
         return f"its entry point gave a {type(backend).__name__}, not a sparsevi_backends.Backend"

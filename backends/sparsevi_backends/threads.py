@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .interrupts import holding_ctrl_c
 from .load import free_threads
 
 
@@ -26,8 +27,9 @@ class _BlasLimit:
     def __call__(self, threads: int) -> Iterator[None]:
         with self._lock:
             self._limits.append(threads)
-            self._apply()
         try:
+            with self._lock:
+                self._apply()
             yield
         finally:
             with self._lock:
@@ -46,7 +48,8 @@ class _BlasLimit:
         if self._modules_seen != len(sys.modules):
             from threadpoolctl import ThreadpoolController
 
-            self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+            with holding_ctrl_c():  # the scan is a callback from C
+                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             self._modules_seen = len(sys.modules)
         for library in self._libraries:
             current = library.num_threads

@@ -1,7 +1,7 @@
 """Threads that share a kernel's rows. The kernels hold no GIL, so plain Python threads run them side by side."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -30,7 +30,11 @@ class Team:
             return [kernel(*blocks[0], *arguments)]
         self._pool = self._pool or ThreadPoolExecutor(self.threads - 1, "sparsevi")
         others = [self._pool.submit(kernel, *block, *arguments) for block in blocks[1:]]
-        return [kernel(*blocks[0], *arguments), *(other.result() for other in others)]
+        try:
+            return [kernel(*blocks[0], *arguments), *(other.result() for other in others)]
+        except BaseException:
+            wait(others)  # after Ctrl-C, no helper may still write to vectors that the next solve uses
+            raise
 
     def close(self) -> None:
         if self._pool:
