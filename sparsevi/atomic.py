@@ -1,7 +1,9 @@
 """Output that never leaves half a file, and the checks that come before a long run."""
 
+import glob
 import os
 import shutil
+import signal
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,8 +11,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from .errors import ProblemError
+from .signals import TERMINATIONS, handling
 
 FilePath = str | os.PathLike[str]
+
+_drafts: set[Path] = set()  # those that this process is writing
 
 
 @contextmanager
@@ -21,24 +26,57 @@ def atomic_write(path: FilePath, mode: str = "wb", draft: Path | None = None) ->
     """
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
     target = Path(os.path.realpath(path))  # write through a link, not over it
-    draft = draft or target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    draft = draft or target.with_name(f"{_draft_prefix(target, os.getpid())}{os.urandom(6).hex()}.tmp")
     try:
         if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
             with target.open(mode, **text) as stream:
                 yield stream
             return
-        with draft.open(mode.replace("w", "x"), **text) as stream:
-            with suppress(OSError):  # a new file, or a file system without permissions
-                shutil.copymode(target, draft)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
+        with discarding(draft):
+            with draft.open(mode.replace("w", "x"), **text) as stream:
+                with suppress(OSError):  # a new file, or a file system without permissions
+                    shutil.copymode(target, draft)
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(target)
     except OSError as error:
         if error.errno and error.filename in (None, str(draft)):
             error.filename = os.fspath(path)
         raise
-    finally:
+
+
+@contextmanager
+def discarding(draft: Path) -> Iterator[None]:
+    """Remove a draft when the block ends, or when SIGTERM or SIGHUP ends the process inside it."""
+    with handling(TERMINATIONS, _end_without_drafts):
+        try:
+            _drafts.add(draft)
+            yield
+        finally:
+            _remove([draft])
+            _drafts.discard(draft)
+
+
+def remove_drafts(path: FilePath, pid: int) -> None:
+    """Remove what a process that was killed had written of ``path``."""
+    target = Path(os.path.realpath(path))
+    _remove(target.parent.glob(f"{glob.escape(_draft_prefix(target, pid))}*.tmp"))
+
+
+def _draft_prefix(target: Path, pid: int) -> str:
+    return f".{target.name[:40]}.{pid}."
+
+
+def _end_without_drafts(number: int, _: object) -> None:
+    _remove(list(_drafts))
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # the first process of a container is not ended by its own signal
+
+
+def _remove(drafts: Iterable[Path]) -> None:
+    for draft in drafts:
         with suppress(OSError):
             draft.unlink()
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ..atomic import atomic_write, check_folder, check_output
 from ..errors import ProblemError
+from ..signals import exiting_on_termination, keeping_exit_codes
 from ..solving.threads import available_cores
 from .attempt import Outcome, attempt
 from .plan import Task
 from .progress import BatchProgress
-from .signals import exiting_on_termination
 from .table import Row, select, to_csv
 from .worker import Worker
 
@@ -25,7 +25,7 @@ _MOST_WARM_UPS = 3  # a user's F may import or compile something every time, and
 
 def compare(tasks: list[Task], repeat: int, threads: int, memory_limit: float | None, rows: list[Row]) -> None:
     """Append a row to ``rows`` as each run ends, so that an interrupted comparison keeps what it measured."""
-    with exiting_on_termination(), BatchProgress(len(tasks), shown=True) as progress:
+    with exiting_on_termination(), keeping_exit_codes(), BatchProgress(len(tasks), shown=True) as progress:
         for task in tasks:
             with Worker(threads) as worker:
                 outcome = _measure(worker, task, repeat, memory_limit)

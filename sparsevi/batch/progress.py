@@ -1,11 +1,12 @@
 """BatchProgress on stderr: a bar for a person who is watching, and a line per job for a log file."""
 
 import sys
+from contextlib import suppress
 from typing import Self
 
 from tqdm import tqdm
 
-from ..solving.progress import is_watched
+from ..solving.progress import is_watched, say
 from .folder import Record
 
 
@@ -25,8 +26,11 @@ class BatchProgress:
             self._bar.close()
 
     def note(self, text: str) -> None:
-        if self._shown:
-            tqdm.write(text, file=sys.stderr)
+        if self._bar is not None:
+            with suppress(OSError):  # the terminal has gone
+                tqdm.write(text, file=sys.stderr)
+        elif self._shown:
+            say(text)
 
     def advance(self, record: Record) -> None:
         self._done += 1

@@ -1,6 +1,7 @@
 """A job's record: making it, and deciding whether it still stands."""
 
 import math
+import zipfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -35,7 +36,8 @@ class BatchRun:
         """Tell whether a record stands, so that its job need not run."""
         if record is None:
             return False
-        if record.get("solution") and not (self.folder.path / record["solution"]).is_file():
+        # An archive ends with its index, so its last bytes show whether it was emptied or cut, however large it is.
+        if record.get("solution") and not zipfile.is_zipfile(self.folder.path / record["solution"]):
             return False
         if record["cause"] is None or record.get("run") == self.id:
             return True

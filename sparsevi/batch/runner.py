@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ProblemError
+from ..signals import exiting_on_termination, keeping_exit_codes
 from .dask import run_on_dask
 from .folder import MARKER, Folder, Record
 from .inheritance import inherit
@@ -19,7 +20,6 @@ from .plan import Task, plan
 from .progress import BatchProgress
 from .records import BatchRun
 from .shards import Shard, choose_shard, share_cores
-from .signals import exiting_on_termination
 from .table import Row, as_row, rebuild
 
 _REFRESH_SECONDS = 60  # how stale results.csv may be while a batch runs
@@ -121,7 +121,7 @@ class Batch:
         with self.folder.explaining_failures():
             self.folder.create(self.shard.array)
             self.folder.sweep()
-        with exiting_on_termination(), BatchProgress(len(pending), progress) as shown:
+        with exiting_on_termination(), keeping_exit_codes(), BatchProgress(len(pending), progress) as shown:
             try:
                 shown.note(self._opening(len(pending)))
                 if pending:

@@ -21,6 +21,7 @@ from typing import IO, Any, Self
 
 import psutil
 
+from ..signals import cpu_limit_reached
 from ..solving.threads import THREAD_VARIABLES
 from . import memory
 from .serve import MARK
@@ -47,6 +48,10 @@ class Died(Exception):
     def __init__(self, cause: str, message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+class _OutOfCpuTime(Died):
+    """The system's limit on processor time ended the process. That limit counts all of its calls together."""
 
 
 class Worker:
@@ -85,6 +90,12 @@ class Worker:
     def call(self, function: Callable[..., Any], *arguments: object, memory_limit: float | None = None) -> Any:
         """Run an importable function in the process and return its answer, which travels as JSON."""
         request = pickle.dumps((function, arguments))
+        if self._process is not None:
+            with suppress(_OutOfCpuTime):  # earlier calls had used some of the time, so a new process tries again
+                return self._exchange(request, memory_limit)
+        return self._exchange(request, memory_limit)
+
+    def _exchange(self, request: bytes, memory_limit: float | None) -> Any:
         process = self._running()
         self._output.clear()
         self.peak_memory_mb = 0.0
@@ -149,14 +160,16 @@ class Worker:
             return self._process
 
     def _wait(self, process: subprocess.Popen[bytes], measure: Callable[[], float], memory_limit: float) -> Any:
-        phase, deadline = "starting", math.inf
+        phase, deadline, cpu_seconds = "starting", math.inf, 0.0
         while True:
             try:
                 message = self._messages.get(timeout=_POLL_SECONDS)
             except queue.Empty:  # a child of the job may hold the pipe open after the process has died
+                cpu_seconds = max(cpu_seconds, _cpu_seconds(process.pid))
                 message = {} if process.poll() is None else None
             if message is None:
-                raise _ending(process.wait(), phase)
+                cpu_seconds = max(cpu_seconds, _cpu_seconds(process.pid))
+                raise _ending(process.wait(), phase, cpu_seconds)
             if "pid" in message:
                 self._pid, measure = message["pid"], memory.gauge(message["pid"])
                 continue
@@ -194,9 +207,21 @@ def _read(pipe: IO[bytes], messages: _Messages, output: deque[str]) -> None:
     messages.put(None)
 
 
-def _ending(code: int, phase: str) -> Died:
+def _cpu_seconds(pid: int) -> float:
+    """The processor time that a process has used. It can be read only until the process has been waited for."""
+    try:
+        return sum(psutil.Process(pid).cpu_times()[:2])
+    except psutil.Error:
+        return 0.0
+
+
+def _ending(code: int, phase: str, cpu_seconds: float) -> Died:
+    if code == 0 and sys.platform != "win32" and signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:
+        return Died("killed", f"the process ended while {phase}; how is not known, because SIGCHLD is ignored")
     if code >= 0:
         return Died("crash", f"the process exited with code {code} while {phase}")
+    if limit := cpu_limit_reached(-code, cpu_seconds):
+        return _OutOfCpuTime("killed", f"killed at {limit} while {phase}")
     names = {member.value: member.name for member in signal.Signals}
     name = names.get(-code, f"signal {-code}")
     if name == "SIGKILL":

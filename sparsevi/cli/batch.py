@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from ..solving.progress import say
 from .batch_options import add_batch_options, planned
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
             workers=args.workers, threads=args.threads, scheduler=args.scheduler, progress=not args.quiet
         )
     except (KeyboardInterrupt, SystemExit):
-        print("sparsevi: stopped; finished jobs are kept, and the same command does the rest", file=sys.stderr)
+        say("sparsevi: stopped; finished jobs are kept, and the same command does the rest")
         raise
     counts = ", ".join(f"{count} {status}" for status, count in Counter(row["status"] for row in rows).most_common())
     waiting = len(batch.tasks) - len(rows)

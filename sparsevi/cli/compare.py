@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..batch.job import LIMITS, VECTORS
+from ..solving.progress import say
 from .batch_options import add_memory_limit, add_problems
 from .options import add_limits, positive_integer
 
@@ -98,7 +98,7 @@ def _report(rows: list[Row], args: argparse.Namespace, threads: int) -> None:
                 from ..batch.compare_plot import draw
 
                 draw(rows, footer, out / PLOT)
-                print(f"wrote {table} and {out / PLOT}", file=sys.stderr)
+                say(f"wrote {table} and {out / PLOT}")
             else:
                 (out / PLOT).unlink(missing_ok=True)  # it would show an earlier comparison
-                print(f"wrote {table}; the plot needs matplotlib: pip install 'sparsevi[plot]'", file=sys.stderr)
+                say(f"wrote {table}; the plot needs matplotlib: pip install 'sparsevi[plot]'")

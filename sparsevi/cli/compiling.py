@@ -1,12 +1,12 @@
 """A first run compiles kernels: say why it is slow, and do not end it for that."""
 
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from numba.core import event
 
+from ..solving.progress import say
 from .supervisor import tell_parent
 
 
@@ -16,7 +16,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: object) -> None:
         if not self.told:
             self.told = True
-            print("compiling kernels; later runs reuse them if a cache folder is writable", file=sys.stderr)
+            say("compiling kernels; later runs reuse them if a cache folder is writable")
 
     def on_end(self, _: object) -> None:
         pass

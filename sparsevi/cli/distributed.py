@@ -96,6 +96,7 @@ def _report(result: Result, args: argparse.Namespace, ranks: Ranks) -> None:
     with ranks.agreeing():
         if ranks.rank == 0:
             print_result(whole, args)
-            sys.stdout.flush()
+            if sys.stdout:
+                sys.stdout.flush()
             if args.plot is not None:
                 whole.plot(args.plot)

@@ -1,20 +1,21 @@
 """Pick the command, and turn every foreseeable failure into one line and an exit code."""
 
 import argparse
-import io
-import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from importlib import import_module
 from typing import Any, NoReturn
 
 from ..diagnosis.ending import MEMORY_ADVICE
 from ..errors import ProblemError
+from ..signals import interruptible
+from ..solving.progress import say
 from ..text_values import unknown
 from ..version import __version__
+from .streams import standard_streams
 from .supervisor import supervised
 
 COMMANDS = ("solve", "check", "compare", "batch", "sbatch", "methods", "backends", "gallery")
@@ -84,19 +85,22 @@ def build_parser() -> Parser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None and sys.argv[1:2] == ["solve"]:  # a caller that passes its own words keeps its process
-        return supervised(lambda: _run(sys.argv[1:]))
-    return _run(list(sys.argv[1:] if argv is None else argv))
+    words = list(sys.argv[1:] if argv is None else argv)
+
+    def command() -> int:
+        return _exit_code(lambda: _dispatch(words))
+
+    with standard_streams():
+        if argv is None and words[:1] == ["solve"]:  # a caller that passes its own words keeps its process
+            return _exit_code(lambda: supervised(command))
+        return command()
 
 
-def _run(argv: list[str]) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+def _exit_code(work: Callable[[], int]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
-            code = _dispatch(argv)
+            code = interruptible(work)()
         if sys.stdout:
             sys.stdout.flush()
         return code
@@ -104,7 +108,6 @@ def _run(argv: list[str]) -> int:
         _tell("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        _discard_stdout()
         return CLOSED_PIPE
     except MemoryError as error:
         _tell(f"error: out of memory{f' ({error})' if str(error) else ''}. {MEMORY_ADVICE}")
@@ -167,9 +170,4 @@ def _is_bad_input(error: ValueError) -> bool:
 
 
 def _tell(message: str) -> None:
-    print("sparsevi:", *message.splitlines(), file=sys.stderr)
-
-
-def _discard_stdout() -> None:
-    """Keep the interpreter's last flush from failing a second time."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    say(" ".join(["sparsevi:", *message.splitlines()]))

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..batch.job import OPTIONS
 from ..errors import ProblemError
+from ..solving.progress import say
 from .batch_options import add_batch_options, planned
 from .options import positive_integer
 
@@ -55,9 +56,11 @@ def run(args: argparse.Namespace) -> int:
     text = script([*arguments, "--", *args.problems], shards, args.at_once, directives, args.setup)
     if args.script:
         _write(Path(args.script), text)
+    elif sys.stdout is None:
+        raise ProblemError("stdout is closed, so the script would be lost; name a file with --script")
     else:
         sys.stdout.buffer.write(os.fsencode(text))  # a path's own bytes, whatever the terminal's encoding
-    print(f"{jobs} job{'s' * (jobs > 1)} in {shards} shard{'s' * (shards > 1)}", file=sys.stderr)
+    say(f"{jobs} job{'s' * (jobs > 1)} in {shards} shard{'s' * (shards > 1)}")
     if shards > _USUAL_LAST_TASK:
         check = "see MaxArraySize in 'scontrol show config', or use fewer --shards"
         warnings.warn(

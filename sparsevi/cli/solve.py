@@ -68,6 +68,7 @@ def _solve(args: argparse.Namespace) -> int:
         problem, x0 = load_inputs(args)
         with enforced_time_limit(args.time_limit):
             result = solve(problem, x0, verbose=args.verbose, **options)
+    tell_parent(outputs=[path for path in (args.out, args.plot) if path is not None])
     # Files come first, so that a closed pipe cannot lose them; and a full disk must not lose the summary.
     try:
         if args.out is not None:

@@ -4,7 +4,7 @@ import math
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Literal
 
@@ -32,7 +32,16 @@ def progress_for(audience: Audience) -> Iterator[None]:
 
 def is_watched() -> bool:
     """Whether stderr is a terminal or a notebook, where a line can be drawn again."""
-    return sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
+    if sys.stderr is None or getattr(sys.stderr, "closed", False):
+        return False
+    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+
+
+def say(text: str, end: str = "\n") -> None:
+    """Write to stderr if that is possible. A log that is closed, full or unread must not cost the result."""
+    if sys.stderr is not None:  # print would take None to mean stdout
+        with suppress(OSError, ValueError):
+            print(text, end=end, file=sys.stderr, flush=True)
 
 
 class Progress:
@@ -56,35 +65,35 @@ class Progress:
     def announce(self, work: str) -> None:
         """Say what is about to run, when it is long and will show nothing as it goes."""
         if self._verbose:
-            print(f"{'':>6}  {work}", file=sys.stderr, flush=True)
+            say(f"{'':>6}  {work}")
         elif _audience.get() != "nobody" and is_watched():
             self._draw(f"{self._line}; {work}" if self._line else work)
         elif _audience.get() == "logs too" and (kind := work.split()[0]) not in self._logged:
             self._logged.add(kind)
-            print(work, file=sys.stderr, flush=True)
+            say(work)
 
     def close(self) -> None:
         if self._withheld:
             self._print_row(self._withheld)
         if self._width:
-            print("\r" + " " * self._width + "\r", end="", file=sys.stderr, flush=True)
+            say("\r" + " " * self._width + "\r", end="")
 
     def _print_row(self, row: Iteration) -> None:
         self._withheld = None
         self._next_draw = row.seconds + REDRAW_SECONDS
         if row.iteration == 1:
-            print(f"{'iter':>6}  {'method':<22} {'residual':>9} {'mu':>9} {'step':>9} {'seconds':>8}", file=sys.stderr)
+            say(f"{'iter':>6}  {'method':<22} {'residual':>9} {'mu':>9} {'step':>9} {'seconds':>8}")
         if row.note:
-            print(f"{'':>6}  {row.method}: {row.note}", file=sys.stderr)
+            say(f"{'':>6}  {row.method}: {row.note}")
         numbers = " ".join(
             " " * 9 if math.isnan(value) else f"{value:9.2e}" for value in (row.residual, row.mu, row.step)
         )
-        print(f"{row.iteration:>6}  {row.method:<22} {numbers} {row.seconds:8.2f}", file=sys.stderr, flush=True)
+        say(f"{row.iteration:>6}  {row.method:<22} {numbers} {row.seconds:8.2f}")
 
     def _draw(self, line: str) -> None:
         line = line[: shutil.get_terminal_size().columns - 1]  # a line that wraps cannot be drawn again
         self._width = max(self._width, len(line))
-        print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
+        say("\r" + line.ljust(self._width), end="")
 
     def _redraw(self, row: Iteration) -> None:
         line = f"{row.method}: iteration {row.iteration}, residual {row.residual:.1e}, {row.seconds:.0f} s"
@@ -95,6 +104,6 @@ class Progress:
         elif _audience.get() == "logs too":
             self._next_draw = (row.seconds // LOG_SECONDS + 1) * LOG_SECONDS
             if row.seconds >= LOG_SECONDS:
-                print(line, file=sys.stderr, flush=True)
+                say(line)
         else:
             self._next_draw = math.inf

@@ -10,6 +10,8 @@ import numpy as np
 
 import sparsevi as sv
 
+_calls = []
+
 
 def small(seed=0, n=6):
     rng = np.random.default_rng(seed)
@@ -88,3 +90,18 @@ def sized_by(variable):
 
 def projected():
     return sv.VI(lambda x: x - 2, sv.Projection(lambda x: np.clip(x, 0, 1)), x0=np.zeros(2))
+
+
+def busy(limit):
+    """Computes until ``ulimit -t limit`` ends it."""
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_CPU, (limit, limit))
+    while True:
+        pass
+
+
+def fits_only_alone():
+    """The limit on processor time ends it, unless it is the first call of its process."""
+    _calls.append(None)
+    return os.getpid() if len(_calls) == 1 else busy(1)

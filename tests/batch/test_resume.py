@@ -179,3 +179,18 @@ def test_bad_arguments_are_refused_before_anything_is_written(arguments, complai
     with pytest.raises(sv.ProblemError, match=complaint):
         run(**{"jobs": models.small, "out": "out", **arguments})
     assert not Path("out").exists()
+
+
+def test_a_job_whose_solution_was_damaged_is_done_again(capsys):
+    jobs = [models.small(seed) for seed in range(5)]
+    rows = run(jobs, "out", workers=1)
+    emptied, cut, zeroed, deleted, _ = (Path("out", row["solution"]) for row in rows)
+    emptied.write_bytes(b"")
+    cut.write_bytes(cut.read_bytes()[:-1])
+    zeroed.write_bytes(bytes(zeroed.stat().st_size))  # as a file system may leave it after a power cut
+    deleted.unlink()
+    capsys.readouterr()
+    again = run(jobs, "out", workers=1)
+    assert "4 of 5 jobs to run" in capsys.readouterr().err and again[4] == rows[4]
+    for row, problem in zip(again, jobs, strict=True):
+        assert_solution("out", row, problem)
