@@ -11,6 +11,7 @@ from ..problems.base import Problem
 from ..problems.formulation import Formulation
 from ..problems.starts import as_point, formulate_at
 from ..result import Result
+from ..signals import interruptible
 from .causes import causes
 from .derivatives import Mismatch, mismatches
 from .multipliers import with_fitted_multipliers
@@ -58,6 +59,7 @@ class Report:
 _COLUMNS = ("x", "F", "lb", "ub")
 
 
+@interruptible
 def check(
     problem: Problem,
     x: ArrayLike | Result | None = None,

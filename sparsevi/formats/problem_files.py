@@ -12,6 +12,7 @@ from ..problems import LCP, MCP, QP, Problem
 from ..problems.friction import FrictionalContact
 from ..problems.labels import Axis
 from ..result import Result
+from ..signals import interruptible
 from .assembly import VARIABLES, assemble
 from .contents import read_contents
 from .fclib import write_fclib
@@ -35,6 +36,7 @@ FOREIGN = {
 }
 
 
+@interruptible
 def read(
     path: FilePath, *, q: VectorSource | None = None, lb: VectorSource | None = None, ub: VectorSource | None = None
 ) -> Problem:

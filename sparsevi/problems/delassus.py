@@ -13,6 +13,7 @@ from sparsevi_backends.layer import LinearSolver
 
 from ..aliases import Vector
 from ..errors import ProblemError
+from ..signals import interruptible
 
 RIGID_BODY = 6  # degrees of freedom: an M with no larger diagonal block is inverted block by block
 # A body with c contacts puts c² blocks in W. Up to this many entries for each one of H, W is worth forming.
@@ -57,6 +58,7 @@ class Delassus(LinearOperator):
     def _matvec(self, r: Vector) -> Vector:
         return self.contacts.T @ self._solve(self.contacts @ r.ravel())
 
+    @interruptible
     def _solve(self, b: Vector) -> Vector:
         if self._inverse is not None:
             return self._inverse @ b

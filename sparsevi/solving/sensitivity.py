@@ -29,6 +29,7 @@ from ..problems.rescaled import rescaled, rescaled_matrix
 from ..problems.starts import as_point, formulate_at
 from ..problems.validation import as_vector, real_array
 from ..result import Result, Status
+from ..signals import interruptible
 from ..systems.linear_algebra import LinearAlgebra
 from ..systems.newton import NewtonSystem
 from .controls import linear_algebra
@@ -105,6 +106,7 @@ class Sensitivity:
     def __repr__(self) -> str:
         return f"Sensitivity(n={self._n}, degenerate={self._kinks}, isolated={self.isolated})"
 
+    @interruptible
     def _product(self, value: ArrayLike, name: str, transpose: bool) -> Vector:
         if not self._open:
             raise ProblemError("this sensitivity has been closed")
@@ -147,6 +149,7 @@ class Sensitivity:
         return None
 
 
+@interruptible
 def sensitivity(
     problem: Problem, result: Result, *, backend: str | Backend = "auto", threads: int | None = None
 ) -> Sensitivity:

@@ -20,6 +20,7 @@ from ..problems.formulation import Formulation
 from ..problems.starts import as_point, formulate_at
 from ..problems.updates import updated, updated_formulation
 from ..result import Iteration, Result, Status, Timings
+from ..signals import interruptible
 from .controls import Controls, linear_algebra
 from .driver import Driver
 
@@ -30,6 +31,7 @@ class Solver:
     The options are those of ``solve``. One thread at a time may use a solver.
     """
 
+    @interruptible
     def __init__(
         self,
         problem: Problem,
@@ -56,6 +58,7 @@ class Solver:
         """The problem as it stands after every update."""
         return self._problem
 
+    @interruptible
     def solve(self, x0: ArrayLike | Result | None = None) -> Result:
         """Solve from x0, or else from the last solution."""
         began = perf_counter()
