@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from ..atomic import FilePath, atomic_write
+from ..atomic import FilePath, atomic_write, discarding
 from ..errors import ProblemError
 from ..formats.petsc import VEC_CLASS
 from ..formats.solutions import csv_name, write_solution_npz
@@ -26,7 +26,7 @@ def write_in_parts(result: Result, path: FilePath, ranks: Ranks) -> None:
     target, suffix = Path(os.path.realpath(path)), Path(path).suffix.lower()
     first, total = ranks.before(result.x.size), int(ranks.sum(result.x.size)[0])
     draft = target.with_name(ranks.comm.bcast(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp"))
-    try:
+    with discarding(draft):
         with ranks.agreeing():
             own = (_header(suffix, total, result) if ranks.rank == 0 else b"") + _body(suffix, first, result)
             if ranks.rank == 0:
@@ -48,9 +48,6 @@ def write_in_parts(result: Result, path: FilePath, ranks: Ranks) -> None:
                 with suppress(OSError):  # a new file, or a file system without permissions
                     shutil.copymode(target, draft)
                 draft.replace(target)
-    finally:
-        if ranks.rank == 0:
-            draft.unlink(missing_ok=True)
 
 
 def _header(suffix: str, total: int, result: Result) -> bytes:
