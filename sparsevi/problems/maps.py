@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..aliases import Vector
 from ..errors import ProblemError
 from ..kernels.sparse import affine
+from .calls import call_user
 from .differences import Differences
 from .foreign import native
 from .matrix_free import MatrixFree
@@ -78,7 +79,8 @@ class AffineMap(Map):
         if isinstance(self.M, sp.csr_array):
             affine(self.M.indptr, self.M.indices, self.M.data, x, self.q, out)
             return out
-        product = self.M @ (x.copy() if self.matrix_free else x)  # a user's matvec may work in place
+        # A user's matvec may work in place.
+        product = call_user(self.M.dot, x.copy()) if isinstance(self.M, LinearOperator) else self.M @ x
         if np.iscomplexobj(product):
             raise ProblemError("the LinearOperator returned a complex product; it must be real")
         return np.add(product, self.q, out=out)
@@ -135,7 +137,7 @@ class FunctionMap(Map):
 
     def value(self, x: Vector, out: Vector | None = None) -> Vector:
         try:
-            returned = self.function(x.copy())
+            returned = call_user(self.function, x.copy())
         except (ArithmeticError, ValueError, TypeError) as error:
             if not (_stands_for_nan(error) or (_met_complex(error) and self._is_real_somewhere(x))):
                 raise
@@ -157,14 +159,14 @@ class FunctionMap(Map):
     def derivative(self, given: Callable[[Vector], Any], x: Vector, name: str, shape: tuple[int, int]) -> Matrix:
         """What a user's derivative returns at x, or beside it if the slope there is infinite, as of √x at 0."""
         try:
-            matrix = given(x.copy())
+            matrix = call_user(given, x.copy())
         except (ArithmeticError, ValueError) as error:
             # A ProblemError is how a LowRank refuses an infinite entry. Any other mistake raises again below.
             if not (_stands_for_nan(error) or isinstance(error, ProblemError)):
                 raise
             if not np.isfinite(self.value(x)).all():  # outside the function's domain, where no slope is used
                 return sp.csr_array(shape)
-            matrix = given(self._beside(x))
+            matrix = call_user(given, self._beside(x))
         matrix = _as_derivative(matrix, name, shape)
         self.nan_slopes = []
         if isinstance(matrix, sp.csr_array) and not np.isfinite(matrix.data).all():
@@ -202,14 +204,14 @@ class FunctionMap(Map):
         lb, ub = self.differences.lb, self.differences.ub
         for place in () if self._has_returned else (np.abs(x) + 1.0, 0.5, 100.0, -1.0):
             with suppress(ArithmeticError, ValueError, TypeError):
-                if not _is_complex(self.function(np.clip(place, lb, ub))):
+                if not _is_complex(call_user(self.function, np.clip(place, lb, ub))):
                     return True
         return self._has_returned
 
     def _require_pole(self, x: Vector) -> None:
         """Until the function has returned once, a division by zero may be a mistake, which then raises again here."""
         if not self._has_returned:
-            self.function(self._beside(x))
+            call_user(self.function, self._beside(x))
 
     def _beside(self, x: Vector) -> Vector:
         return self.differences.moved(x, BESIDE * np.linspace(1.0, 2.0, x.size))

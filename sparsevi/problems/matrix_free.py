@@ -14,6 +14,7 @@ from sparsevi_backends.interface import Multiply
 from sparsevi_backends.iterative.dots import dot, length
 
 from ..aliases import Vector
+from .calls import call_user
 
 PROBES = 8  # products in a pass
 ALIKE = 3.0  # with that many probes, a row's norm is off by this factor about once in a thousand rows
@@ -54,11 +55,11 @@ class MatrixFree(LinearOperator):
         return self.S
 
     def _matvec(self, x: Vector) -> Vector:
-        return np.array(self._operator @ x.copy(), np.float64)
+        return np.array(call_user(self._operator.dot, x.copy()), np.float64)
 
     def _rmatvec(self, x: Vector) -> Vector:
         try:
-            return np.array(self._operator.rmatvec(x.copy()), np.float64)
+            return np.array(call_user(self._operator.rmatvec, x.copy()), np.float64)
         except NotImplementedError:
             return self._matvec(x) if self._is_symmetric else np.full(x.shape, np.nan)
 
