@@ -74,8 +74,10 @@ class MapProblem:
         if self.latest_jacobian and np.array_equal(z, self.latest_jacobian.z):
             return self.latest_jacobian.jacobian
         began = perf_counter()
-        value = self.map.jacobian(z, F)
-        self.stopwatch.seconds += perf_counter() - began
+        try:
+            value = self.map.jacobian(z, F)
+        finally:  # the time limit may end a long round of differences
+            self.stopwatch.seconds += perf_counter() - began
         if start:
             start.jacobian = value
         if not (self.affine or self.matrix_free):

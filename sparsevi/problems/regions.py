@@ -12,6 +12,7 @@ from scipy.linalg.blas import dnrm2
 
 from ..aliases import Indices, Vector
 from ..errors import ProblemError
+from .calls import call_user
 from .cones import SecondOrderCones
 from .labels import Axis, Labels
 from .validation import as_bound, as_bounds, as_callable, as_csr, as_number, as_vector, flat_vector, size_from
@@ -97,7 +98,7 @@ class Projection:
         self.project = as_callable(project, "project")
 
     def _project(self, x: Vector) -> Vector:
-        return flat_vector(self.project(np.array(x, float)), "project(x)", len(x))
+        return flat_vector(call_user(self.project, np.array(x, float)), "project(x)", len(x))
 
 
 class Ball:

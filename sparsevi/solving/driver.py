@@ -10,6 +10,7 @@ from ..aliases import Vector
 from ..diagnosis.message import describe_success, explain
 from ..methods.core.method import Ending, Step, Steps
 from ..methods.core.run import OutOfTime, Run
+from ..problems.calls import with_time_check
 from ..result import Iteration, Result, Status, Timings
 from .controls import Controls
 from .progress import Progress
@@ -62,7 +63,7 @@ class Driver:
         while run.iterations < controls.max_iter:
             run.check_time()
             try:
-                step = next(steps)
+                step = with_time_check(run.check_time, next, steps)
             except StopIteration as stop:
                 return stop.value
             row = self._record(step)
