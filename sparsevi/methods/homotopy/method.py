@@ -7,6 +7,7 @@ import numpy as np
 
 from ...aliases import Vector
 from ...result import Status
+from ..core.far_bounds import far_bounds_last
 from ..core.method import Ending, Steps, noted, stalled
 from ..core.paper_method import PaperMethod
 from ..core.polish import polish
@@ -34,6 +35,9 @@ class HomotopyMethod(PaperMethod):
         raise NotImplementedError
 
     def _steps(self, run: Run, start: Vector | None) -> Steps:
+        return far_bounds_last(self._paths, run, start) if self.safeguards else self._paths(run, start)
+
+    def _paths(self, run: Run, start: Vector | None) -> Steps:
         note = ""
         while True:
             before = run.best_residual

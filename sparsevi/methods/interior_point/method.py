@@ -17,6 +17,7 @@ from ...diagnosis.point import Point
 from ...diagnosis.precision import rounding_in_worst_row
 from ...result import Status
 from ...systems.presolve import Presolved
+from ..core.far_bounds import far_bounds_last
 from ..core.method import Ending, Step, Steps, noted, stalled
 from ..core.paper_method import PaperMethod
 from ..core.polish import RHO, polish
@@ -76,6 +77,9 @@ class InteriorPoint(PaperMethod):
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         if not self.safeguards:
             return _as_published(PublishedRules(run, run.box, self.level))
+        return far_bounds_last(self._safeguarded_steps, run, start)
+
+    def _safeguarded_steps(self, run: Run, start: Vector | None) -> Steps:
         presolved = Presolved(run.box)
         rules = (LinearRules if run.box.affine else NonlinearRules)(run, presolved.box, self.level)
         return _safeguarded(run, rules, presolved, start)

@@ -21,6 +21,7 @@ import numpy as np
 
 from ...aliases import Vector
 from ...problems.formulation import Formulation
+from ..core.far_bounds import far_bounds_last
 from ..core.method import Method, Step, Steps, jacobian_objection, stalled
 from ..core.run import Run
 from ..infeasibility.search import certify, certify_from
@@ -64,6 +65,9 @@ class Lemke(Method):
         return tableau_objection(problem, MOST_UNKNOWNS)
 
     def _steps(self, run: Run, start: Vector | None) -> Steps:
+        return far_bounds_last(self._paths, run, start)
+
+    def _paths(self, run: Run, start: Vector | None) -> Steps:
         box = run.box
         assert box.sparse_affine
         problem = Scaled(*box.sparse_affine, box.lb, box.ub)
