@@ -18,7 +18,7 @@ def standard_streams() -> Iterator[None]:
             with suppress(OSError):
                 stream.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
-        with redirect_stdout(_Named(sys.stdout) if sys.stdout else None):  # type: ignore[type-var]
+        with redirect_stdout(_Named(sys.stdout) if sys.stdout else None):
             yield
     finally:
         for stream in streams:
