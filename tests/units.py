@@ -135,3 +135,12 @@ def infeasible_qp(rng, n, decades):
 
 SOLVABLE = (lcp, qp, lp, mcp, contact)
 INFEASIBLE = (infeasible_lcp, infeasible_qp, infeasible_mcp)
+SIZES = (2, 3, 6, 12, 30, 200)
+# Each run is cut short in several ways, and last given enough iterations to end by itself.
+LIMITS = ({"time_limit": 0}, {"callback": lambda row: True}, {"max_iter": 3}, {"max_iter": 300})
+# An x that is further than this from the solution, whose size is 1, is wrong.
+WRONG = 1e-4
+
+
+def drawn(family, seed, decades=12):
+    return family(np.random.default_rng([seed, decades]), SIZES[seed % len(SIZES)], decades)

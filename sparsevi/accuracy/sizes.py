@@ -7,21 +7,23 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Vector
+from ..problems.forms import Linearisation
 from ..problems.formulation import Formulation
 from . import slopes as slopes_of
-from .slopes import Slopes, finite_or_zero, ratio
+from .slopes import PROBE_STEP, Slopes, finite_or_zero, ratio
 
-# An earlier Jacobian still serves if it predicted the change in each row to within this share of that change's terms,
-STALE = 0.1
-# or to within this share of the row's size.
-UNMOVED = 1e-4
+# An earlier Jacobian serves if the terms of each row have since changed by no more than this share of their size.
+UNMOVED = 1e-3
+# It also serves if a probe finds at least this share of the slope that it predicts. Only a slope too large misleads.
+LEAST_SLOPE = 0.1
 # x is far larger than the data if its terms exceed those of the data by this factor.
 FAR = 10.0
 # Data is lost beside terms so large that this many of their roundings exceed it. Only a share of it is then trusted.
 ROUNDINGS = 100.0
 LOST_DATA = 1e-10
-# The move of the secants that measure a flat row, as a share of the usual size of x.
-SECANT_STEP = 0.5
+# The move of the secants that measure a flat row, as a share of the usual size of x. A long one would meet
+# the growth of an exponential, which says nothing of the row here.
+SECANT_STEP = 0.05
 
 
 class Sizes:
@@ -72,8 +74,8 @@ class Sizes:
             return np.array([np.inf])
         # At a huge x, the constant of a linearisation is itself only rounding, and the true one may be far smaller.
         by_data[by_data < ROUNDINGS * self._form.map.epsilon * by_x] *= LOST_DATA
-        sizes = slopes.row_scale * slopes.of_rows(by_data)
-        return np.where(slopes.of_rows(is_far) & (sizes > 0.0), sizes, np.inf)
+        sizes = slopes.row_scale * slopes.of_rows(by_data * is_far)
+        return np.where(sizes > 0.0, sizes, np.inf)
 
 
 class ConstantSizes(Sizes):
@@ -107,9 +109,7 @@ def measure(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) ->
     if latest := form.latest_jacobian:
         J = latest.jacobian
         sizes = Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
-        mismatch = np.abs(F - (form.F(latest.z) if latest.F is None else latest.F) - J @ (z - latest.z))
-        allowed = STALE * sizes.slopes.times(np.abs(z - latest.z)) + UNMOVED * sizes.usual
-        if ((mismatch <= allowed) | (form.violations(z, F) == 0.0)).all():
+        if _still_holds(problem, z, F, latest, sizes):
             return sizes
     if latest is None:
         return Sizes(problem, z, F, *slopes_of.of_values(problem, z, F))
@@ -117,10 +117,20 @@ def measure(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) ->
     return Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
 
 
+def _still_holds(problem: Formulation, z: Vector, F: Vector, latest: Linearisation, sizes: Sizes) -> bool:
+    """Whether an earlier Jacobian gives the sizes of the rows that are not exactly met."""
+    form = problem.judged
+    is_met = form.violations(z, F) == 0.0
+    if (is_met | (sizes.slopes.times(np.abs(z - latest.z)) <= UNMOVED * sizes.usual)).all():
+        return True
+    moved = form.moved(z, PROBE_STEP * problem.weights(0) * sizes.x)
+    return bool((is_met | (np.abs(form.F(moved) - F) >= LEAST_SLOPE * np.abs(latest.jacobian @ (moved - z)))).all())
+
+
 def _with_curvature(problem: Formulation, z: Vector, F: Vector, linear: Sizes) -> Sizes:
     """A row such as (x - 1)² or x³ is flat at its solution, so its linearisation makes it seem tiny.
 
-    Secants show its true size. The lesser of two opposite ones counts, since a pole or an exponential inflates one.
+    Secants show its curvature. The lesser of two opposite ones counts, since a pole may inflate one.
     """
     form = problem.judged
     # The linearisation of x³ has a constant term, though the row has no data.
@@ -128,6 +138,6 @@ def _with_curvature(problem: Formulation, z: Vector, F: Vector, linear: Sizes) -
     sizes = Sizes(problem, z, F, linear.slopes, linear.constant * has_data)
     move = SECANT_STEP * problem.weights(0) * sizes.x
     secants = [finite_or_zero(np.abs(form.F(form.moved(z, side * move)) - F)) for side in (1.0, -1.0)]
-    secant = np.minimum(*secants) / SECANT_STEP
-    sizes.usual = np.maximum(linear.usual, np.maximum(sizes.usual, secant))
+    beyond_slopes = np.minimum(*secants) - 2.0 * SECANT_STEP * sizes.usual
+    sizes.usual = np.maximum(linear.usual, np.maximum(sizes.usual, beyond_slopes / SECANT_STEP**2))
     return sizes

@@ -92,7 +92,7 @@ class Entries(Slopes):
             return constants
         primal, dual = ((constants * side).max() for side in (~self._is_multiplier, self._is_multiplier))
         largest = np.minimum(np.where(self._is_multiplier, dual, primal), 1.0)
-        terms = self.times(np.full(z.size, min(np.abs(z).max(), 1.0)))
+        terms = self.times(np.full(z.size, min(np.abs(z).max() or 1.0, 1.0)))
         return np.where(constants < NOISE * np.minimum(largest, terms), 0.0, constants)
 
     def largest_of_rows(self, values: Vector) -> Vector:

@@ -18,9 +18,11 @@ from .slopes import ratio
 # The methods scale their own systems, which copes with units that differ by up to this factor, or are this far from 1.
 AWKWARD = 1e10
 # They also cope with this share of outliers at either end, such as rows whose only data is rounding.
-OUTLIERS = 0.01
+OUTLIERS = 0.05
 # An unknown below this size is not much longer than the step of a finite difference in the user's units.
 TOO_SMALL_TO_DIFFERENCE = 1e-7
+# Units within this factor of each other serve equally well.
+NEAR = 100.0
 # Magnitudes that differ by this share are the same but for rounding.
 ASYMMETRY = 1e-10
 # In powers of two. It keeps the products of units and data finite.
@@ -33,30 +35,43 @@ class Units(NamedTuple):
     rows: Vector
     unknowns: Vector
 
-    def are_near(self, other: "Units", factor: float) -> bool:
-        return all(
-            np.abs(np.log(own / others)).max() <= np.log(factor) for own, others in zip(self, other, strict=True)
-        )
+    def without_tiny_outliers(self) -> "Units":
+        return Units(*(np.maximum(sizes, np.quantile(sizes, OUTLIERS, method="nearest")) for sizes in self))
+
+    def are_near(self, other: "Units") -> bool:
+        return all(np.abs(np.log(own / theirs)).max() <= np.log(NEAR) for own, theirs in zip(self, other, strict=True))
 
 
-def awkward_units(problem: Formulation, z: Vector, F: Vector, J: sp.csr_array, kept: dict[str, Any]) -> Units | None:
-    """The own units of a box problem with the Jacobian J at its start z, or None if the user's will do."""
+def own_units(problem: Formulation, z: Vector, F: Vector, J: sp.csr_array, kept: dict[str, Any]) -> Units | None:
+    """Those of a box problem with the Jacobian J at its start z, or None if the user's units are not awkward."""
     box = problem.box
     assert box is not None
     if _is_plainly_ordinary(J.data, F, z):
         return None
     sizes = measure(problem, z, F, kept)
-    slopes, violations = sizes.slopes, np.abs(F) * (z != np.where(F > 0.0, box.lb, box.ub))
+    slopes = sizes.slopes
+    violations = slopes.without_noise(np.abs(F) * (z != np.where(F > 0.0, box.lb, box.ub)), z)
     moves = slopes.of_columns(slopes.largest_of_rows(ratio(violations, slopes.row_scale)))
     unknowns = np.maximum(sizes.x, slopes.column_scale * moves)
     rows = slopes.times(unknowns)
     rows = np.where(rows > 0.0, rows, np.where(F != 0.0, np.abs(F), 1.0))
-    if not np.isfinite(rows).all():
+    if not (np.isfinite(rows).all() and (unknowns > 0.0).all()):
         return None
     units = _from_exponents(np.log2(rows), np.log2(unknowns))
-    if _are_awkward(units, box.map) and _has_symmetric_magnitudes(J):
-        units = _keeping_symmetry(J, units)
-    return units if _are_awkward(units, box.map) else None
+    return units if are_awkward(units, box.map, outliers=0.0) else None
+
+
+def for_methods(units: Units, J: sp.csr_array) -> Units:
+    """Units that scale a row and its column alike, if J is symmetric or a KKT matrix, or if such units are near.
+
+    They keep a map monotone. The product of the two units, an energy, is then the same in each connected part.
+    """
+    rows, unknowns = (np.log2(each) for each in units)
+    _, part = connected_components(J, directed=False)
+    energy = np.rint(np.bincount(part, rows + unknowns) / np.bincount(part))[part]
+    unknowns = np.rint((energy + unknowns - rows) / 2)
+    alike = _from_exponents(energy - unknowns, unknowns)
+    return alike if alike.are_near(units) or _has_symmetric_magnitudes(J) else units
 
 
 def matrix_units(J: Matrix) -> Units:
@@ -69,8 +84,8 @@ def matrix_units(J: Matrix) -> Units:
     return _from_exponents(np.log2(np.where(rows > 0.0, rows, 1.0)), np.log2(unknowns))
 
 
-def _are_awkward(units: Units, mapping: Map) -> bool:
-    ranges = [np.quantile(sizes, [OUTLIERS, 1.0 - OUTLIERS], method="nearest") for sizes in units]
+def are_awkward(units: Units, mapping: Map, outliers: float = OUTLIERS) -> bool:
+    ranges = [np.quantile(sizes, [outliers, 1.0 - outliers], method="nearest") for sizes in units]
     if mapping.is_differenced and ranges[1][0] < TOO_SMALL_TO_DIFFERENCE:
         return True
     return any(max(most / least, least, 1.0 / most) > AWKWARD for least, most in ranges)
@@ -91,15 +106,3 @@ def _from_exponents(rows: Vector, unknowns: Vector) -> Units:
 def _has_symmetric_magnitudes(J: sp.csr_array) -> bool:
     sizes = abs(J)
     return bool((abs(sizes - sizes.T) - ASYMMETRY * sizes).max() <= 0.0)
-
-
-def _keeping_symmetry(J: sp.csr_array, units: Units) -> Units:
-    """The nearest units that scale a row and its column alike, which symmetric matrices and KKT systems need.
-
-    The product of the two units, an energy, is then the same throughout each connected part.
-    """
-    rows, unknowns = (np.log2(each) for each in units)
-    _, part = connected_components(J, directed=False)
-    energy = np.rint(np.bincount(part, rows + unknowns) / np.bincount(part))[part]
-    unknowns = np.rint((energy + unknowns - rows) / 2)
-    return _from_exponents(energy - unknowns, unknowns)

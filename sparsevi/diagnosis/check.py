@@ -21,6 +21,8 @@ from .tolerances import advice_at_rounding
 
 ROWS_SHOWN = 10
 MISMATCHES_SHOWN = 5
+# Projecting a point that is already in a curved set may move it by this share.
+PROJECTION_ERROR = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +90,7 @@ def check(
         outside = np.maximum(point.lb - point.z, point.z - point.ub)
         verdict = judge_given_point(formulation, inside, tol, rtol)
         # Another solver's answer may be a little outside the set, which the residual then includes.
-        success = verdict.passed and (point.residual <= tol or np.array_equal(z, inside))
+        success = verdict.passed and (point.residual <= tol or np.allclose(z, inside, rtol=PROJECTION_ERROR, atol=0.0))
         worst = point.worst(ROWS_SHOWN)
         if outside.max() > 0:
             where = "" if point.form.affine else "; F was taken at the nearest point inside"

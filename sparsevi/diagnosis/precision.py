@@ -23,8 +23,8 @@ SMALL_RESIDUAL = 1e-3
 
 
 def has_run_away(point: Point) -> bool:
-    """For an affine map, whether x is far beyond the data in any units. Else, whether it is beyond 1 and its bounds."""
-    if point.form.affine:
+    """Whether x is far beyond the data of a sparse LCP, in any units, or else far beyond 1 and its bounds."""
+    if point.form.sparse_affine:
         sizes = measure(point.problem, point.inside, point.F, {})
         return bool((sizes.own > FAR * sizes.data).any())
     size = np.abs(point.z)

@@ -29,7 +29,6 @@ class _Remembered:
 
 class Linearisation(NamedTuple):
     z: Vector
-    F: Vector | None
     jacobian: Matrix
 
 
@@ -81,7 +80,7 @@ class MapProblem:
         if start:
             start.jacobian = value
         if not (self.affine or self.matrix_free):
-            self.latest_jacobian = Linearisation(z.copy(), None if F is None else F.copy(), value)
+            self.latest_jacobian = Linearisation(z.copy(), value)
         return value
 
     @property

@@ -5,8 +5,9 @@ import scipy.sparse as sp
 
 from ..aliases import Vector
 from .forms import BoxProblem
+from .low_rank import plus_term
 from .maps import AffineMap, Map
-from .operators import LowRank, Matrix, sparse_part
+from .operators import Matrix, sparse_part
 
 
 def rescaled(box: BoxProblem, rows: Vector, unknowns: Vector, M: Matrix | None) -> BoxProblem:
@@ -20,7 +21,7 @@ def rescaled_matrix(J: Matrix, rows: Vector, unknowns: Vector) -> Matrix:
     S = sparse_part(J)
     data = S.data * unknowns[S.indices] / np.repeat(rows, np.diff(S.indptr))
     S = sp.csr_array((data, S.indices, S.indptr), S.shape)
-    return LowRank(S, J.U / rows[:, np.newaxis], J.V * unknowns[:, np.newaxis]) if isinstance(J, LowRank) else S
+    return plus_term(S, J, 1.0 / rows, unknowns)
 
 
 class _RescaledMap(Map):

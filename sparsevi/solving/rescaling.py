@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..accuracy.units import Units, awkward_units
+from ..accuracy.units import Units, are_awkward, for_methods, own_units
 from ..aliases import Vector
 from ..diagnosis.point import Point
 from ..diagnosis.precision import OUT_OF_REACH, rounding_in_worst_row
@@ -17,8 +17,6 @@ from ..problems.operators import Matrix, sparse_part
 from ..problems.rescaled import rescaled, rescaled_matrix
 from ..result import Status
 
-# The units that a Solver has set up in serve for as long as the problem's own are within this factor of them.
-NEAR_UNITS = 1e3
 # In its own units a problem cannot be solved beyond about this many roundings.
 ROUNDINGS = 20.0
 # Differences in the wrong units give wrong slopes, and so wrong units. Each round comes nearer.
@@ -36,15 +34,16 @@ def own_units_first(method: Method, run: Run, start: Vector | None) -> Steps:
     """The method's iterates. If it fails in the problem's own units, it starts again in the user's."""
     if not method._may_be_rescaled or (units := _units(run, start)) is None:
         return (yield from method._steps(run, start))
-    ending = yield from _in_units(method, run, start, _set_up(run, units))
     assert run.criterion
+    ending = yield from _in_units(method, run, start, _set_up(run, units))
     is_beyond = run.best_residual > OUT_OF_REACH * run.criterion.tol and _is_rounded(run)
-    if ending.status == Status.INFEASIBLE or ending.conclusive or is_beyond:
+    if ending.status == Status.INFEASIBLE or is_beyond:
         return ending
     return (yield from noted(method._steps(run, start), f"{ending.reason}; again in the units as given"))
 
 
 def _units(run: Run, start: Vector | None) -> Units | None:
+    """Those to solve in, unless they are the user's. Either way, the run then ranks its points by all their rows."""
     problem, box = run.problem, run.problem.box
     if box is None or problem.projected or box.matrix_free:
         return None
@@ -54,15 +53,21 @@ def _units(run: Run, start: Vector | None) -> Units | None:
     for _ in range(MOST_ROUNDS):
         J = sparse_part(box.jacobian(z, F))
         with run.algebra.timing("setup"):
-            previous, units = units, awkward_units(problem, z, F, J, run.workspace.kept)
-        if units is None or (previous and units.are_near(previous, NEAR_UNITS)):
-            return units or previous
+            found = own_units(problem, z, F, J, run.workspace.kept)
+        is_settled = found is None or not box.map.is_differenced or (units is not None and found.are_near(units))
+        if (units := found or units) is None:
+            return None
         box.map.difference_in(units.unknowns)
-        if not box.map.is_differenced:
+        if is_settled:
             break
         box.forget()
         box.remember(z, F)
-    return units
+    assert units is not None
+    with run.algebra.timing("setup"):
+        suitable = for_methods(units, J) if are_awkward(units, box.map) else units
+    is_worth_it = are_awkward(suitable, box.map)
+    run.rank_by(*(units if is_worth_it else units.without_tiny_outliers()))
+    return suitable if is_worth_it else None
 
 
 def _set_up(run: Run, units: Units) -> _SetUp:
@@ -70,14 +75,13 @@ def _set_up(run: Run, units: Units) -> _SetUp:
         affine = run.box.affine
         return _SetUp(units, rescaled_matrix(affine.M, *units) if affine else None, {})
 
-    if not run.kept("own units", build).units.are_near(units, NEAR_UNITS):
+    if not run.kept("own units", build).units.are_near(units):
         run.forget("own units")
     return run.kept("own units", build)
 
 
 def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) -> Steps:
     rows, unknowns = set_up.units
-    run.rank_by(rows, unknowns)
     problem = Formulation(run.problem.n, rescaled(run.box, rows, unknowns, set_up.M))
     own_start = None if start is None else start / unknowns[: start.size]
     assert run.criterion

@@ -62,9 +62,9 @@ class Sensitivity:
         self._names = problem.names
         J = box.jacobian(z, F)
         # Everything below is in units that suit J, or an iterative solve would see only its largest rows.
-        rows, unknowns = self._units = matrix_units(J)
-        J = self._J = rescaled_matrix(J, rows, unknowns)
-        box, z, F = rescaled(box, rows, unknowns, J), z / unknowns, F / rows
+        units = self._units = matrix_units(J)
+        J = self._J = rescaled_matrix(J, *units)
+        box, z, F = rescaled(box, *units, J), z / units.unknowns, F / units.rows
         self._n, self._threads, self._system = n, algebra.threads, NewtonSystem(algebra)
         scale = self._scale = np.sqrt(self._system.row_sizes(J))
         held, degenerate = _classify(box, z, F, scale)

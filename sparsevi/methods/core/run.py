@@ -10,6 +10,7 @@ import numpy as np
 
 from ...accuracy.criterion import Criterion, Verdict
 from ...aliases import Vector
+from ...problems.calls import with_time_check
 from ...problems.forms import BoxProblem
 from ...problems.formulation import Formulation
 from ...systems.linear_algebra import LinearAlgebra
@@ -144,7 +145,9 @@ class Run:
         if self.criterion is None or F is None:
             return Verdict(math.inf)
         z = point[: self.problem.judged.n]
-        verdict = self.criterion.judge(z, F, self.residual)
+        # The sizes of a nonlinear map's rows may take a Jacobian by differences, which must not outlast the time limit.
+        may_be_long = self.problem.judged.latest_jacobian is not None
+        verdict = with_time_check(self.check_time if may_be_long else None, self.criterion.judge, z, F, self.residual)
         if verdict.test and not verdict.passed:
             cut = 1.0 / min(AIM_MARGIN * verdict.excess, LARGEST_CUT)
             self.tol = min(self.criterion.tol, cut * self.residual or self.tol)

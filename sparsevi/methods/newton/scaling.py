@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...aliases import Vector
-from ...problems.low_rank import plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
+from ...problems.rescaled import rescaled_matrix
 
 # More passes would forget the sizes of x and F, and drift without limit on a structurally singular Jacobian.
 BALANCING_PASSES = 2
@@ -33,10 +33,7 @@ class Scales(NamedTuple):
         return self.row_scale / self.column_scale
 
     def scaled(self, J: Matrix) -> Matrix:
-        S = sparse_part(J)
-        data = S.data * self.column_scale[S.indices] / np.repeat(self.row_scale, np.diff(S.indptr))
-        S = sp.csr_array((data, S.indices, S.indptr), S.shape)
-        return plus_term(S, J, 1.0 / self.row_scale, self.column_scale)
+        return rescaled_matrix(J, self.row_scale, self.column_scale)
 
 
 def measure_scales(J: Matrix, F: Vector, sizes: Vector) -> Scales:
