@@ -14,6 +14,7 @@ Demmel and Duff, "Solving sparse linear systems with sparse backward error".
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..problems.cones import ConeProblem
 from ..problems.formulation import Formulation
 from ..problems.validation import as_amount
 from .sizes import Sizes, estimates
+from .slopes import FEW_UNKNOWNS
 
 # The default tol, which suits rows and unknowns of size 1.
 USUAL_TOL = 1e-8
@@ -129,20 +131,18 @@ class Criterion:
 
 
 def judge_given_point(problem: Formulation, z: Vector, tol: float, rtol: float = 0.0) -> Verdict:
-    """For an admitted point that no run is working on, so that there is no Jacobian yet.
-
-    One is taken if the user gave a function for it, or else if the values of F leave a doubt.
-    """
+    """For an admitted point that no run is working on. Where values of F leave a doubt, a Jacobian settles it."""
     form, criterion = problem.judged, Criterion(problem, tol, rtol)
     z = z[: form.n]
     F = form.F(z)
     residual = form.residual(z, F)
-    may_differentiate = not (form.affine or form.matrix_free) and criterion.tests_in_reach(z, F, residual)
-    if not may_differentiate or form.map.is_differenced:
-        verdict = criterion.judge(z, F, residual)
-        if verdict.passed or not may_differentiate:
-            return verdict
-    form.jacobian(z, F)
+    verdict = criterion.judge(z, F, residual)
+    if verdict.passed or not verdict.test or form.affine or form.latest_jacobian or problem.projected:
+        return verdict
+    if form.n <= FEW_UNKNOWNS:  # it was differenced already
+        return verdict
+    with suppress(ProblemError):  # it may be too dense for differences
+        form.jacobian(z, F)
     return criterion.judge(z, F, residual)
 
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Vector
-from ..problems.forms import Linearisation
+from ..problems.forms import Form, Linearisation
 from ..problems.formulation import Formulation
+from ..problems.operators import Matrix
 from . import slopes as slopes_of
-from .slopes import PROBE_STEP, Slopes, finite_or_zero, ratio
+from .slopes import FEW_UNKNOWNS, PROBE_STEP, Slopes, finite_or_zero, ratio
 
 # An earlier Jacobian serves if the terms of each row have since changed by no more than this share of their size.
 UNMOVED = 1e-3
@@ -24,6 +25,10 @@ LOST_DATA = 1e-10
 # The move of the secants that measure a flat row, as a share of the usual size of x. A long one would meet
 # the growth of an exponential, which says nothing of the row here.
 SECANT_STEP = 0.05
+# An unknown below this share of its usual size is moved by a share of that size, and not of its own.
+NEAR_ZERO = 3e-3
+# A row counts as flat only if a move of x by this share of its usual size would meet it.
+NEAR_ROOT = 1e-2
 
 
 class Sizes:
@@ -43,7 +48,7 @@ class Sizes:
         """The usual size of each unknown: that of the largest of those like it, even where it has decayed to 0.
 
         If all of them vanish, the least constant or bound gives them a size. A component with no data has no units of
-        its own, and gets the user's.
+        its own. It gets the largest at which neither x nor F exceeds 1, and x exceeds no other component's.
         """
         slopes, z = self.slopes, self._z
         by_constants = slopes.largest_of_rows(ratio(slopes.row_scale, slopes.without_noise(self.constant, z)))
@@ -53,7 +58,9 @@ class Sizes:
         usual = np.maximum(slopes.usual_x(np.abs(z)), ratio(slopes.column_scale, reciprocal))
         if has_data.all():
             return usual
-        return np.where(has_data, usual, np.maximum(usual, min((usual * has_data).max(initial=0.0) or 1.0, 1.0)))
+        steepest = slopes.of_columns(slopes.largest_of_rows(slopes.row_scale))
+        users = min((usual * has_data).max(initial=0.0) or 1.0, 1.0)
+        return np.where(has_data, usual, np.maximum(usual, np.fmin(users, slopes.column_scale / steepest)))
 
     @cached_property
     def usual(self) -> Vector:
@@ -91,8 +98,11 @@ def estimates(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) 
 
     ``kept`` holds what depends only on the matrix of an affine map.
     """
-    if affine := problem.judged.affine_part:
+    form = problem.judged
+    if affine := form.affine_part:
         yield ConstantSizes(z, affine.q)
+    elif form.latest_jacobian is None:
+        yield ConstantSizes(z, slopes_of.constant_term(form, z, F))
     sizes = measure(problem, z, F, kept)
     yield sizes
     if not affine:
@@ -100,21 +110,34 @@ def estimates(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) 
 
 
 def measure(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) -> Sizes:
-    """The sizes by the linearisation at z. A run that has used no Jacobian so far is asked for none."""
+    """The sizes by the linearisation at z."""
     form = problem.judged
     if affine := form.affine_part:
         if "slopes" not in kept:
             kept["slopes"] = slopes_of.of_affine_map(problem, affine)
         return Sizes(problem, z, F, kept["slopes"], affine.q)
-    if latest := form.latest_jacobian:
-        J = latest.jacobian
-        sizes = Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
-        if _still_holds(problem, z, F, latest, sizes):
-            return sizes
-    if latest is None:
-        return Sizes(problem, z, F, *slopes_of.of_values(problem, z, F))
-    J = form.jacobian(z, F)
-    return Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
+
+    def by_entries(J: Matrix) -> Sizes:
+        return Sizes(problem, z, F, slopes_of.of_matrix(problem, J), F - J @ z)
+
+    if (latest := form.latest_jacobian) and _still_holds(problem, z, F, latest, sizes := by_entries(latest.jacobian)):
+        return sizes
+    if latest or not (form.map.is_differenced or problem.projected):
+        return by_entries(form.jacobian(z, F))
+    if form.n <= FEW_UNKNOWNS and not problem.projected:
+        return by_entries(_differenced_in_own_sizes(form, z, F))
+    # The run has needed no Jacobian so far, and one might cost a call of F for each unknown.
+    return Sizes(problem, z, F, slopes_of.of_values(problem, z, F), slopes_of.constant_term(form, z, F))
+
+
+def _differenced_in_own_sizes(form: Form, z: Vector, F: Vector) -> Matrix:
+    """The usual step of a difference is far too long for an unknown of size 1e-12."""
+    usual = np.full(form.n, form.map.units)
+    form.map.difference_in(np.minimum(np.where(z != 0.0, np.abs(z), form.extent(z, F)), usual))
+    try:
+        return form.map.jacobian(z, F)
+    finally:
+        form.map.difference_in(usual)
 
 
 def _still_holds(problem: Formulation, z: Vector, F: Vector, latest: Linearisation, sizes: Sizes) -> bool:
@@ -136,8 +159,10 @@ def _with_curvature(problem: Formulation, z: Vector, F: Vector, linear: Sizes) -
     # The linearisation of x³ has a constant term, though the row has no data.
     has_data = form.F(form.nearest(np.zeros(z.size))) != 0.0
     sizes = Sizes(problem, z, F, linear.slopes, linear.constant * has_data)
-    move = SECANT_STEP * problem.weights(0) * sizes.x
+    move = SECANT_STEP * problem.weights(0) * np.where(np.abs(z) > NEAR_ZERO * sizes.x, np.abs(z), sizes.x)
     secants = [finite_or_zero(np.abs(form.F(form.moved(z, side * move)) - F)) for side in (1.0, -1.0)]
     beyond_slopes = np.minimum(*secants) - 2.0 * SECANT_STEP * sizes.usual
-    sizes.usual = np.maximum(linear.usual, np.maximum(sizes.usual, beyond_slopes / SECANT_STEP**2))
+    # A size of 1 is enough to show that a row is not tiny.
+    curvature = np.minimum(beyond_slopes / SECANT_STEP**2, 1.0) * (np.abs(F) <= NEAR_ROOT * sizes.usual)
+    sizes.usual = np.maximum(linear.usual, np.maximum(sizes.usual, curvature))
     return sizes

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..aliases import Indices, Vector
+from ..problems.forms import Form
 from ..problems.formulation import Formulation
 from ..problems.maps import AffineMap
 from ..problems.operators import LowRank
@@ -17,6 +18,8 @@ from .balance import balance
 
 # Random signs sample |J||v| from below. With three samples, one row in a million is off by a factor of a hundred.
 PROBES = 3
+# Up to this many unknowns, finding every entry takes no more products than the probes do.
+FEW_UNKNOWNS = 12
 # The move of a probe of a nonlinear F, relative to x. It is long enough for single precision.
 PROBE_STEP = 1e-4
 # Where a sum should cancel, assembly leaves a few roundings of its terms, such as the 1e-16 of sin(π).
@@ -170,19 +173,28 @@ def of_affine_map(problem: Formulation, mapping: AffineMap) -> Slopes:
     if isinstance(mapping.M, sp.csr_array | LowRank):
         return of_matrix(problem, mapping.M)
     linear = type(mapping)(mapping.M, np.zeros(mapping.q.size))
+    if mapping.matrix_free and mapping.q.size <= FEW_UNKNOWNS:
+        columns = [finite_or_zero(linear.value(unit)) for unit in np.eye(mapping.q.size)]
+        return Entries(sp.csr_array(np.column_stack(columns)), problem.n)
     return Products(problem, lambda sizes: _sampled(problem, linear.value, sizes))
 
 
-def of_values(problem: Formulation, z: Vector, F: Vector) -> tuple[Slopes, Vector]:
-    """The slopes of a nonlinear map at z, and its constant term F - Jz, from a few more of its values."""
+def of_values(problem: Formulation, z: Vector, F: Vector) -> Slopes:
+    """The slopes of a nonlinear map at z, from a few more of its values."""
     form, units = problem.judged, problem.judged.map.units
 
     def times(sizes: Vector) -> Vector:
         step = PROBE_STEP * (problem.largest(z / units) or 1.0) / problem.largest(sizes / units)
         return _sampled(problem, lambda move: (form.F(form.moved(z, step * move)) - F) / step, sizes)
 
-    along = (F - form.F(form.nearest((1.0 - PROBE_STEP) * z))) / PROBE_STEP
-    return Products(problem, times, units), F - finite_or_zero(along)
+    return Products(problem, times, units)
+
+
+def constant_term(form: Form, z: Vector, F: Vector) -> Vector:
+    """F - Jz for a nonlinear map, from one more of its values. It includes the terms of unknowns that cannot shrink."""
+    if not z.any():
+        return F
+    return F - finite_or_zero((F - form.F(form.nearest((1.0 - PROBE_STEP) * z))) / PROBE_STEP)
 
 
 def _sampled(problem: Formulation, product: Callable[[Vector], Vector], sizes: Vector) -> Vector:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -205,6 +205,9 @@ class ProjectedProblem(MapProblem):
         lost = np.abs((x - (x - F)) - F)[np.abs(F) < np.abs(x)].max(initial=0.0)
         worst = np.abs(self.violations(x, F)).max()
         return float(max(worst, lost)) if np.isfinite(worst) else np.inf
+
+
+Form: TypeAlias = BoxProblem | ProjectedProblem
 
 
 def affine_box(M: Operator, q: Vector, lb: Vector, ub: Vector) -> BoxProblem:

@@ -35,9 +35,10 @@ def solve(
     x0: a start, or an earlier result. It is moved inside the bounds.
     method: a name, or a settings object from ``sparsevi.methods``.
     backend: a name from ``available_backends()``, or a ``sparsevi_backends.Backend``. It is used or refused.
-    tol: the largest residual, on the unscaled problem, that counts as solved.
-    rtol: a point is also solved if each row's error in F is at most this share of the largest at the point of the
-        bounds nearest to 0. Use it where F and x have very different sizes.
+    tol: the largest residual, on the unscaled problem, that counts as solved. A row far below 1 is held to it in that
+        row's own units.
+    rtol: a point is also solved if each row's error is at most this share of the sum of its terms' sizes, and of the
+        largest error at the point of the bounds nearest to 0. Use it where some rows are very large.
     max_iter, time_limit: limits on the whole run. The time is in seconds.
     threads: for BLAS, the backend and the kernels. The default is every core that this process may use, or
         fewer if OMP_NUM_THREADS, OPENBLAS_NUM_THREADS or MKL_NUM_THREADS says so.

@@ -216,6 +216,26 @@ def case_rounding_rtol_and_tiny_data():
         assert residual(problem, whole_x(result)) <= 1e-6 and result.success
 
 
+def case_tiny_rows_are_not_solved_by_a_run_that_is_cut_short():
+    problem = obstacle()
+    tiny = sv.LCP(1e-15 * problem.M, 1e-15 * problem.q, problem.lb)
+    for limits, status in (
+        ({"time_limit": 0}, "time_limit"),
+        ({"max_iter": 0}, "iteration_limit"),
+        ({"method": "first-order", "callback": lambda row: True}, "stopped"),
+    ):
+        result = solve(*parts(tiny, NONE_FIRST), **limits)
+        assert result.status == status and "its own size" in result.message and result.residual <= 1e-8
+
+
+def case_a_penalty_does_not_excuse_the_other_rows():
+    problem = obstacle()
+    penalty = 1e14 * (np.arange(problem.n) % 7 == 0)
+    stiff = sv.LCP(problem.M + sp.diags_array(penalty), problem.q - penalty * (problem.lb + 0.1), problem.lb)
+    result = solve(*parts(stiff), rtol=1e-10)
+    assert result.success and np.allclose(whole_x(result), sv.solve(stiff, rtol=1e-12).x, rtol=0, atol=1e-6)
+
+
 def case_a_problem_with_no_solution_is_not_solved():
     problem = sv.LCP(-sp.eye_array(6), -np.ones(6))
     result = solve(*parts(problem, NONE_FIRST), time_limit=200)

@@ -34,7 +34,7 @@ def test_it_is_solved_and_checked(build):
     for x in (None, [], result):
         assert_empty(sv.solve(problem, x, method="gauss-seidel", verbose=True))
         report = sv.check(problem, x, jacobian=True)
-        assert report.residual == 0 and not report.worst and "residual" in str(report)
+        assert report.success and report.residual == 0 and not report.worst and "residual" in str(report)
     with pytest.raises(sv.ProblemError, match="x0 has length 3, but 0 is expected"):
         sv.solve(problem, [1, 0, 0])
 
