@@ -1,7 +1,7 @@
 """The one test of whether a point is a solution. Each row is judged by its own size.
 
-``criterion`` is the test: read it first. It compares each row with the ``sizes`` of that row's terms. Their ``slopes``
-come from the entries of the Jacobian, or from products where there are none. ``balance`` finds units in which unknowns can
-be compared with each other, so that there is such a thing as a usual size of x.
+``criterion`` is the test: read it first. It compares each row with the ``sizes`` of that row's terms, in ever better
+``estimates``. Those rest on ``slopes``, from entries or from products, and at last on the ``jitter`` of F. ``balance``
+finds units in which unknowns can be compared with each other, so that there is such a thing as a usual size of x.
 ``units`` tells when a problem should be solved in other units than the user's.
 """

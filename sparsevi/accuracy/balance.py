@@ -22,6 +22,8 @@ from ..problems.operators import row_maxima
 SIMILAR = 1e-2
 # No choice of units makes a coefficient this small beside the largest in its row. It is the tail of an exponential.
 NEGLIGIBLE = 1e-60
+# Neighbouring rows of a solution that decays differ in size by less than this factor.
+ABRUPT = 1e3
 # The fit ends when no column would move by more than this, in powers of two. Only orders of magnitude matter.
 FIT_ACCURACY = 0.02
 # Conjugate gradients first remove what differs between neighbours. What is left after these steps varies slowly.
@@ -44,6 +46,14 @@ def balance(M: sp.csr_array) -> Balance:
         return similar
     whole = Balance(similar.column_scale, *_components(M.indptr, M.indices, M.data, NEGLIGIBLE))
     return whole if whole.components == similar.components else replace(whole, column_scale=_fitted_scale(M))
+
+
+def gradual_maxima(M: sp.csr_array, levels: Vector) -> Vector:
+    """For each row, the largest level among the rows that a chain of neighbours of similar level joins it to."""
+    _, group, count = _components(M.indptr, M.indices, _gradual_links(M.indptr, M.indices, M.data, levels), 0.0)
+    largest = np.zeros(count)
+    np.maximum.at(largest, group, levels)
+    return largest[group]
 
 
 def _fitted_scale(M: sp.csr_array) -> Vector:
@@ -87,6 +97,20 @@ def _fit(pattern: sp.csr_array, logs: sp.csr_array, in_row: Indices, in_column: 
 
 
 @kernel
+def _gradual_links(indptr: Indices, indices: Indices, data: Vector, levels: Vector) -> Vector:
+    """1 for each entry whose row's level is near the least positive one in its column, and otherwise 0."""
+    least, links = np.full(levels.size, np.inf), np.zeros(data.size)
+    for i in range(levels.size):
+        for k in range(indptr[i], indptr[i + 1]):
+            if data[k] != 0.0 and levels[i] > 0.0:
+                least[indices[k]] = min(least[indices[k]], levels[i])
+    for i in range(levels.size):
+        for k in range(indptr[i], indptr[i + 1]):
+            links[k] = data[k] != 0.0 and 0.0 < levels[i] <= ABRUPT * least[indices[k]]
+    return links
+
+
+@kernel
 def _components(indptr: Indices, indices: Indices, data: Vector, share: float) -> tuple[Indices, Indices, int]:
     """The component of each column and each row, and their number, by the entries above a share of a row's largest."""
     n = indptr.size - 1
@@ -96,15 +120,16 @@ def _components(indptr: Indices, indices: Indices, data: Vector, share: float) -
         for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
             largest = max(largest, abs(data[k]))
         for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
-            if abs(data[k]) > share * largest:
-                j = int(indices[k])
-                while parent[j] != j:
-                    parent[j] = parent[parent[j]]
-                    j = parent[j]
-                # The lower number becomes the root, so a parent always comes before its children.
-                root = j if root < 0 else root
-                parent[max(root, j)] = min(root, j)
-                root = min(root, j)
+            j = parent[np.uintp(indices[k])]
+            if j == root or not abs(data[k]) > share * largest:
+                continue
+            while parent[j] != j:
+                parent[j] = parent[parent[j]]
+                j = parent[j]
+            # The lower number becomes the root, so a parent always comes before its children.
+            root = j if root < 0 else root
+            parent[max(root, j)] = min(root, j)
+            root = min(root, j)
         of_row[i] = root
     count = 0
     for j in range(n):

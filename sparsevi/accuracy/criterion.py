@@ -19,12 +19,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparsevi_backends.jit import kernel
+
 from ..aliases import Vector
 from ..errors import ProblemError
 from ..problems.cones import ConeProblem
 from ..problems.formulation import Formulation
 from ..problems.validation import as_amount
-from .sizes import Sizes, estimates
+from .estimates import Estimate, estimates
 from .slopes import FEW_UNKNOWNS
 
 # The default tol, which suits rows and unknowns of size 1.
@@ -34,7 +36,7 @@ TINY_ROW = 1e-3
 # An unknown below this size is held to a distance from its bound that is smaller in proportion.
 SMALL_UNKNOWN = 1e-2
 # No row is asked for less than this many roundings of its usual size.
-ROUNDINGS = 16.0
+LEAST_ROUNDINGS = 16.0
 # All of a row's terms have vanished if they are below this share of its usual size: a thousand roundings of each.
 VANISHED = 1e-12
 # Terms that cancel are not asked to leave less than this share, which iterative methods can still reach.
@@ -60,6 +62,10 @@ class Allowance(NamedTuple):
 
     force: Vector
     distance: Vector
+
+    @classmethod
+    def of(cls, force: Vector, distance: Vector) -> "Allowance":
+        return cls(np.maximum(force, LEAST_ALLOWANCE), np.maximum(distance, LEAST_ALLOWANCE))
 
 
 class Verdict(NamedTuple):
@@ -99,25 +105,18 @@ class Criterion:
         box = self.problem.box
         return box.force_residual(z, F) if box else 0.0
 
-    def tol_allowance(self, sizes: Sizes) -> Allowance:
-        share = max(self.tol, rounding(self.problem))
-        # The residual has held the large rows to tol, unless it excused one by a distance that is not small for x.
-        ordinary = np.maximum(self.tol, min(share, USUAL_TOL) * sizes.usual)
-        force = np.where(sizes.usual < TINY_ROW, share * sizes.usual, ordinary)
-        distance = np.minimum((share / SMALL_UNKNOWN) * sizes.x, self.tol)
-        if share > USUAL_TOL:  # a tol that is large only because the rows are must not loosen the hold on x
-            relative = np.maximum(share / sizes.usual, max(USUAL_TOL, rounding(self.problem)))
-            distance = np.minimum(distance, (relative / SMALL_UNKNOWN) * sizes.x)
-        # A tiny load on a soft body gives large terms that cancel. It is the load that must be met.
-        by_data = np.where(sizes.data < TINY_ROW, np.maximum(share * sizes.data, CANCELLED * sizes.usual), np.inf)
-        return Allowance(np.minimum(np.minimum(force, by_data), max(self.tol, DATA_SHARE) * sizes.data), distance)
+    def tol_allowance(self, sizes: Estimate) -> Allowance:
+        floor = rounding(self.problem)
+        return Allowance(
+            *_within_tol(self.tol, max(self.tol, floor), floor, sizes.own, sizes.usual, sizes.x, sizes.data)
+        )
 
-    def rtol_allowance(self, sizes: Sizes) -> Allowance:
+    def rtol_allowance(self, sizes: Estimate) -> Allowance:
         vanished = (sizes.own <= VANISHED * sizes.usual) & (sizes.constant == 0.0)
         force = np.maximum(self.rtol * np.where(vanished, sizes.usual, sizes.own), rounding(self.problem) * sizes.usual)
         # Only a point exactly on a bound is excused by it. No point is exactly on the curved edge of a cone.
         distance = (0.0 if self.problem.box else self.rtol) * sizes.x
-        return Allowance(np.minimum(force, max(self.rtol, DATA_SHARE) * sizes.data), distance)
+        return Allowance.of(np.minimum(force, max(self.rtol, DATA_SHARE) * sizes.data), distance)
 
     def _force_at_origin(self) -> float:
         problem = self.problem
@@ -128,6 +127,28 @@ class Criterion:
         if not math.isfinite(force):
             raise ProblemError("rtol is relative to F at the point of the bounds nearest to 0, where F is not finite")
         return force
+
+
+@kernel
+def _within_tol(
+    tol: float, share: float, floor: float, own: Vector, usual: Vector, x: Vector, data: Vector
+) -> tuple[Vector, Vector]:
+    """The allowance under tol. ``share`` is tol, unless that is below ``floor``, the least that rounding allows."""
+    force, distance = np.empty(x.size), np.empty(x.size)
+    for i in range(x.size):
+        if usual[i] < TINY_ROW:
+            force[i] = share * usual[i]
+        elif own[i] < TINY_ROW:  # it has decayed, or it stands beside larger unknowns
+            force[i] = min(share * usual[i], tol)
+        else:  # the residual has held a large row to tol, unless it excused it by a distance that is not small for x
+            force[i] = max(tol, min(share, USUAL_TOL) * usual[i])
+        if data[i] < TINY_ROW:  # a tiny load on a soft body gives large terms that cancel, and the load must be met
+            force[i] = min(force[i], max(share * data[i], CANCELLED * usual[i]))
+        force[i] = max(min(force[i], max(tol, DATA_SHARE) * data[i]), LEAST_ALLOWANCE)
+        # A tol that is large only because the rows are must not loosen the hold on x.
+        relative = min(share, max(share / usual[i], USUAL_TOL, floor))
+        distance[i] = max(min(relative / SMALL_UNKNOWN * x[i], tol), LEAST_ALLOWANCE)
+    return force, distance
 
 
 def judge_given_point(problem: Formulation, z: Vector, tol: float, rtol: float = 0.0) -> Verdict:
@@ -150,20 +171,22 @@ def is_right_in_every_row(problem: Formulation, z: Vector, F: Vector) -> bool:
     """Whether each row's error is small beside its own size, whatever the residual is."""
     share = max(RIGHT, 10.0 * rounding(problem))
 
-    def allowance(sizes: Sizes) -> Allowance:
-        return Allowance(np.minimum(share * sizes.usual, DATA_SHARE * sizes.data), share * sizes.x)
+    def allowance(sizes: Estimate) -> Allowance:
+        return Allowance.of(np.minimum(share * sizes.usual, DATA_SHARE * sizes.data), share * sizes.x)
 
     return judge_rows(problem, z, F, {"right": allowance}, {}).passed
 
 
 def judge_rows(
-    problem: Formulation, z: Vector, F: Vector, rules: dict[str, Callable[[Sizes], Allowance]], kept: dict[str, Any]
+    problem: Formulation, z: Vector, F: Vector, rules: dict[str, Callable[[Estimate], Allowance]], kept: dict[str, Any]
 ) -> Verdict:
     """The best verdict by any of the named rules, with sizes that are estimated only as well as is needed."""
     verdicts = []
     for sizes in estimates(problem, z, F, kept):
         for test, rule in rules.items():
-            force, distance = (np.maximum(allowed, LEAST_ALLOWANCE) for allowed in rule(sizes))
+            force, distance = rule(sizes)
+            if sizes.noise is not None:
+                force = np.maximum(force, np.minimum(sizes.noise, DATA_SHARE * sizes.data))
             rows = problem.judged.excess(z, F, force, distance)
             worst = problem.largest(rows)
             verdicts.append(Verdict(math.inf if math.isnan(worst) else worst, test, rows))
@@ -173,4 +196,4 @@ def judge_rows(
 
 
 def rounding(problem: Formulation) -> float:
-    return ROUNDINGS * problem.judged.map.epsilon
+    return LEAST_ROUNDINGS * problem.judged.map.epsilon

@@ -14,7 +14,7 @@ from ..problems.formulation import Formulation
 from ..problems.maps import AffineMap
 from ..problems.operators import LowRank
 from ..problems.rounding import EPSILON, spread
-from .balance import balance
+from .balance import balance, gradual_maxima
 
 # Random signs sample |J||v| from below. With three samples, one row in a million is off by a factor of a hundred.
 PROBES = 3
@@ -24,6 +24,8 @@ FEW_UNKNOWNS = 12
 PROBE_STEP = 1e-4
 # Where a sum should cancel, assembly leaves a few roundings of its terms, such as the 1e-16 of sin(π).
 NOISE = 50 * EPSILON
+# Those terms are taken to be at most this large. Were there no limit, a row in tiny units would be taken for noise.
+USUAL_TERM = 100.0
 
 
 class Slopes(ABC):
@@ -54,9 +56,13 @@ class Slopes(ABC):
     def largest_of_columns(self, values: Vector) -> Vector:
         """For each component, the largest of the values of its unknowns."""
 
-    def without_noise(self, constants: Vector, z: Vector) -> Vector:
+    def without_noise(self, constants: Vector, z: Vector, term: float = USUAL_TERM) -> Vector:
         """The sizes of the rows' constants, with 0 for those that are only rounding left over from their assembly."""
         return constants
+
+    def before_decay(self, own: Vector) -> Vector:
+        """For rows of these sizes, the size from which each has gradually decayed. Without entries it may be any."""
+        return np.full(own.size, np.inf)
 
     def of_rows(self, values: Vector) -> Vector:
         return values
@@ -89,14 +95,17 @@ class Entries(Slopes):
         usual, scale = self._largest_alike(sizes), self.column_scale
         return np.minimum(usual, scale * self._largest_alike(sizes / scale)) if (scale != 1.0).any() else usual
 
-    def without_noise(self, constants: Vector, z: Vector) -> Vector:
-        """Such a constant is lost beside 1 and the largest constant of its kind, and so is the x that it calls for."""
-        if not ((constants > 0.0) & (constants < NOISE)).any():
+    def without_noise(self, constants: Vector, z: Vector, term: float = USUAL_TERM) -> Vector:
+        """Such a constant is lost beside ``term``, beside the largest of its kind, and beside its row at a usual x."""
+        if not ((constants > 0.0) & (constants < NOISE * term)).any():
             return constants
         primal, dual = ((constants * side).max() for side in (~self._is_multiplier, self._is_multiplier))
-        largest = np.minimum(np.where(self._is_multiplier, dual, primal), 1.0)
-        terms = self.times(np.full(z.size, min(np.abs(z).max() or 1.0, 1.0)))
+        largest = np.minimum(np.where(self._is_multiplier, dual, primal), term)
+        terms = self.times(np.full(z.size, min(np.abs(z).max() or 1.0, term)))
         return np.where(constants < NOISE * np.minimum(largest, terms), 0.0, constants)
+
+    def before_decay(self, own: Vector) -> Vector:
+        return np.maximum(own, self.row_scale * gradual_maxima(self._J, ratio(own, self.row_scale)))
 
     def largest_of_rows(self, values: Vector) -> Vector:
         return self._largest(values, self._balance.row_component)

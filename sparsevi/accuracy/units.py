@@ -6,13 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..aliases import Vector
+from sparsevi_backends.iterative.dots import max_norm
+from sparsevi_backends.jit import kernel
+
+from ..aliases import Indices, Vector
+from ..problems.forms import BoxProblem
 from ..problems.formulation import Formulation
 from ..problems.maps import Map
 from ..problems.operators import Matrix, sparse_part
 from ..problems.rounding import spread
 from .balance import balance
-from .sizes import measure
+from .estimates import measure
 from .slopes import ratio
 
 # The methods scale their own systems, which copes with units that differ by up to this factor, or are this far from 1.
@@ -46,7 +50,7 @@ def own_units(problem: Formulation, z: Vector, F: Vector, J: sp.csr_array, kept:
     """Those of a box problem with the Jacobian J at its start z, or None if the user's units are not awkward."""
     box = problem.box
     assert box is not None
-    if _is_plainly_ordinary(J.data, F, z):
+    if _is_plainly_ordinary(box, z, F, J):
         return None
     sizes = measure(problem, z, F, kept)
     slopes = sizes.slopes
@@ -85,18 +89,39 @@ def matrix_units(J: Matrix) -> Units:
 
 
 def are_awkward(units: Units, mapping: Map, outliers: float = OUTLIERS) -> bool:
-    ranges = [np.quantile(sizes, [outliers, 1.0 - outliers], method="nearest") for sizes in units]
-    if mapping.is_differenced and ranges[1][0] < TOO_SMALL_TO_DIFFERENCE:
+    rows, unknowns = (np.quantile(sizes, [outliers, 1.0 - outliers], method="nearest") for sizes in units)
+    return _are_out_of_range(tuple(rows), tuple(unknowns), mapping)
+
+
+def _are_out_of_range(rows: tuple[float, ...], unknowns: tuple[float, ...], mapping: Map) -> bool:
+    """For the least and the largest unit of each."""
+    if mapping.is_differenced and unknowns[0] < TOO_SMALL_TO_DIFFERENCE:
         return True
-    return any(max(most / least, least, 1.0 / most) > AWKWARD for least, most in ranges)
+    return any(most > AWKWARD * least or least > AWKWARD or most < 1.0 / AWKWARD for least, most in (rows, unknowns))
 
 
-def _is_plainly_ordinary(*arrays: Vector) -> bool:
-    """A quick look at the entries, which spares most problems the rest."""
-    limit = AWKWARD**0.25
-    return not any(
-        ((np.abs(values) > limit) | ((np.abs(values) < 1 / limit) & (values != 0.0))).any() for values in arrays
-    )
+def _is_plainly_ordinary(box: BoxProblem, z: Vector, F: Vector, J: sp.csr_array) -> bool:
+    """One pass over the entries spares most problems the rest: all rows and columns are alike, and of usable size."""
+    least, most = _range_of_maxima(J.indptr, J.indices, J.data)
+    if not 0.0 < most <= least * AWKWARD**0.5:
+        return False
+    size = max(max_norm(z), box.force_residual(z, F) / most) or 1.0
+    return not _are_out_of_range((size * most, size * most), (size, size), box.map)
+
+
+@kernel
+def _range_of_maxima(indptr: Indices, indices: Indices, data: Vector) -> tuple[float, float]:
+    """The least and the largest among the largest entries of the rows and the columns that are not empty."""
+    in_column, least, most = np.zeros(indptr.size - 1), np.inf, 0.0
+    for i in range(in_column.size):
+        in_row = 0.0
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+            size, j = abs(data[k]), np.uintp(indices[k])
+            in_row, in_column[j] = max(in_row, size), max(in_column[j], size)
+        least, most = min(least, in_row if in_row else np.inf), max(most, in_row)
+    for size in in_column:
+        least = min(least, size if size else np.inf)
+    return least, most
 
 
 def _from_exponents(rows: Vector, unknowns: Vector) -> Units:

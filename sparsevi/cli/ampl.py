@@ -93,11 +93,11 @@ def _solve(square: SquareModel, keywords: dict[str, Any]) -> Result:
     if not square.has_relaxation or result.status not in ("solved", "inaccurate", "stalled"):
         return result
     violation = square.worst_violation(result.x)
-    if square.meets(result.x, tol, rtol) or violation.is_constant:
+    if square.is_solved_by(result, tol, rtol) or violation.is_constant:
         return result
     if result.success and violation.is_dropped and tol < violation.size <= LARGEST_AMPLIFICATION * result.residual:
         closer = solve_within_limits(relaxed, result, tol=0.1 * tol * result.residual / violation.size, rtol=0.0)
-        if square.meets(closer.x, tol, rtol):
+        if square.is_solved_by(closer, tol, rtol):
             return closer
     strict = solve_within_limits(square.strict_problem(), None)
     # The relaxed solution shows which dropped row is at fault. A stalled point spreads the blame over all rows.
@@ -108,12 +108,12 @@ def _verdict(square: SquareModel, result: Result, tol: float, rtol: float) -> tu
     """The status on the model as it was written, and lines that tell it. They avoid colons, which Pyomo escapes."""
     residual, row, is_dropped, is_constant = square.worst_violation(result.x)
     status = str(result.status)
-    if square.meets(result.x, tol, rtol):
+    if square.is_solved_by(result, tol, rtol):
         status = "solved"
     elif is_constant and residual > _NEARLY_SOLVED * tol:
         status = "infeasible"
     elif status in ("solved", "inaccurate"):
-        status = "inaccurate" if square.meets(result.x, _NEARLY_SOLVED * tol, 0.0) else "stalled"
+        status = "inaccurate" if square.is_solved_by(result, _NEARLY_SOLVED * tol, 0.0) else "stalled"
     test = f" to rtol {rtol:g}" if status == "solved" and residual > tol else ""
     effort = f"{result.iterations} iterations of {result.method}"
     message = [f"sparsevi {__version__} {status}{test}, residual {residual:.2e} after {effort}"]

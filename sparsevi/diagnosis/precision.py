@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..accuracy.criterion import is_right_in_every_row
-from ..accuracy.sizes import measure
+from ..accuracy.estimates import measure
 from ..aliases import Vector
 from ..problems.rounding import EPSILON, rounding_noise
 from .point import Point

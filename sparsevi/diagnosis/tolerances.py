@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..accuracy.criterion import USUAL_TOL, Criterion, rounding
-from ..accuracy.sizes import measure
+from ..accuracy.estimates import measure
 from ..accuracy.slopes import ratio
 from ..aliases import Vector
 from ..errors import ProblemError

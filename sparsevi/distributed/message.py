@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..accuracy.criterion import Criterion, Verdict, is_right_in_every_row
-from ..accuracy.sizes import measure
+from ..accuracy.estimates import measure
 from ..aliases import Vector
 from ..diagnosis.ending import Ending
 from ..diagnosis.message import NEARLY_SOLVED, shortfall

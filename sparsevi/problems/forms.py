@@ -143,8 +143,9 @@ class BoxProblem(MapProblem):
         return np.where((self.lb <= target) & (target <= self.ub), target, self.clip(z - move))
 
     def anchor(self, z: Vector) -> Vector:
-        """z, without the part that no bound keeps from drifting to infinity."""
-        return np.where(np.isfinite(np.where(z > 0.0, self.ub, self.lb)), z, self.clip(np.zeros(self.n)))
+        """How far the bounds take z: the bound on its side of 0, or without one the point nearest to 0."""
+        outer = np.where(z > 0.0, self.ub, np.where(z < 0.0, self.lb, 0.0))
+        return np.where(np.isfinite(outer), outer, self.clip(np.zeros(self.n)))
 
     def extent(self, z: Vector, F: Vector) -> Vector:
         """The least size other than 0 that the set states for each unknown, or inf."""

@@ -18,7 +18,7 @@ from ..problems.rescaled import rescaled, rescaled_matrix
 from ..result import Status
 
 # In its own units a problem cannot be solved beyond about this many roundings.
-ROUNDINGS = 20.0
+LAST_ROUNDINGS = 20.0
 # Differences in the wrong units give wrong slopes, and so wrong units. Each round comes nearer.
 MOST_ROUNDS = 5
 
@@ -36,7 +36,8 @@ def own_units_first(method: Method, run: Run, start: Vector | None) -> Steps:
         return (yield from method._steps(run, start))
     assert run.criterion
     ending = yield from _in_units(method, run, start, _set_up(run, units))
-    is_beyond = run.best_residual > OUT_OF_REACH * run.criterion.tol and _is_rounded(run)
+    # A nonlinear problem may have another solution, at which F rounds less.
+    is_beyond = run.box.affine and run.best_residual > OUT_OF_REACH * run.criterion.tol and _is_rounded(run)
     if ending.status == Status.INFEASIBLE or is_beyond:
         return ending
     return (yield from noted(method._steps(run, start), f"{ending.reason}; again in the units as given"))
@@ -51,15 +52,15 @@ def _units(run: Run, start: Vector | None) -> Units | None:
     if not np.isfinite(F := box.F(z)).all():
         return None
     for _ in range(MOST_ROUNDS):
-        J = sparse_part(box.jacobian(z, F))
+        J, previous = sparse_part(box.jacobian(z, F)), units
         with run.algebra.timing("setup"):
-            found = own_units(problem, z, F, J, run.workspace.kept)
-        is_settled = found is None or not box.map.is_differenced or (units is not None and found.are_near(units))
-        if (units := found or units) is None:
+            units = own_units(problem, z, F, J, run.workspace.kept)
+        if units is None:
             return None
-        box.map.difference_in(units.unknowns)
-        if is_settled:
+        if not box.map.is_differenced or (previous and units.are_near(previous)):
             break
+        # A step that was too long overrates the slope, so the units may be too small. They are approached by halves.
+        box.map.difference_in(np.maximum(units.unknowns, np.sqrt(units.unknowns * box.map.units)))
         box.forget()
         box.remember(z, F)
     assert units is not None
@@ -94,8 +95,8 @@ def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) ->
         return replace(step, z=unknowns * step.z, F=None if step.F is None else rows * step.F)
 
     def is_spent() -> bool:
-        """With rtol a method goes on even then, since it may yet put x exactly on its bounds."""
-        if inner.iterations == 0 or inner.best_residual > ROUNDINGS * run.box.map.epsilon:
+        """Whether only rounding is left. With rtol the method goes on, since it may yet put x exactly on its bounds."""
+        if inner.iterations == 0 or inner.best_residual > LAST_ROUNDINGS * run.box.map.epsilon:
             return False
         return inner.best_residual == 0.0 or (not rtol and _is_rounded(run))
 

@@ -31,6 +31,8 @@ def laplacian(side):
         (sv.MCP(lambda p: 1e-9 * (p - 4 / p), 0, [inf], x0=1), 0.0, 2),
         (sv.MCP(lambda p: 1e-9 * (p - 4 / p), 0, [inf], x0=1e9), 0.0, 2),
         (sv.MCP(lambda x: 1e12 * x - 1, 0, [inf], x0=1e-9), 0.0, 1e-12),
+        (sv.MCP(lambda x: 1e12 * x + (1e12 * x) ** 3 - 2, 0, [inf]), 0.0, 1e-12),
+        (sv.MCP(lambda x: np.exp(x) - 1 - 1e-9, 0, [inf], x0=0.3), 0.0, 1e-9),
         (sv.VI(sv.Affine([[1e-12]], [-3e-12]), sv.Ball([0], 2)), 0.0, 2),
         (sv.VI(sv.Affine([[1.0]], [-3.0]), sv.Ball([0], 1e-12)), 0.0, 1e-12),
         (sv.VI(lambda x: 1e-12 * (x - 3), sv.ConvexSet(lambda x: x**2 - 4), x0=[0]), 0.0, 2),
@@ -48,6 +50,7 @@ def test_the_right_x_is_found(problem, rtol, x):
         (sv.QP([[0]], [1e9], A=[[1], [1]], l=[1, -inf], u=[inf, -1]), 1e-8),
         (sv.QP([[1]], [1e9], A=[[1], [1]], l=[1, -inf], u=[inf, -1]), 1e-8),
         (sv.LCP([[1, -1], [-1, 1]], [-1e-9, -1e-9]), 0.0),
+        (sv.QP(np.eye(2), [-1e12, 0], A=[[0, 1e-9], [0, 1e-9], [1, 1]], l=[1e-9, -inf, 0], u=[inf, -1e-9, inf]), 0.0),
     ],
 )
 def test_an_infeasible_problem_is_certified(problem, rtol, x0):
@@ -59,6 +62,8 @@ def test_an_infeasible_problem_is_certified(problem, rtol, x0):
     ("M", "q", "x", "rtol"),
     [
         ([[1, 0], [1, 1]], [-1, -1e10], [1.5, 1e10 - 1.5], 1e-8),  # beside a large row
+        ([[1, 0], [1, 1]], [-1, -1e13], [0.9, 1e13 - 0.9], 1e-8),
+        ([[1e-9, 0], [1e-9, 1e-9]], [-1e-9, -1], [0, 1e9], 0.0),  # beside a large unknown
         ([[1, 0], [0, 1e-10]], [-1, -2e-10], [1, 1], 0.0),  # a tiny row
         ([[1, -1], [-1, 1]], [-1e-9, -1e-9], [1, 1], 0.0),  # a point that has drifted
         ([[1, -1], [-1, 1]], [-1, -1], [1e12, 1e12], 1e-8),
@@ -134,6 +139,20 @@ def test_data_that_is_only_rounding_need_not_be_met_to_eight_digits():
 def test_a_row_that_is_flat_or_has_no_data_is_solved_soon(F, x):
     result = sv.solve(sv.MCP(F, -inf, [inf], x0=3))
     assert result.success and result.iterations < 20 and result.x == pytest.approx([x], abs=1e-2)
+
+
+@pytest.mark.parametrize("F", [lambda x: np.exp(x) - 1, lambda x: np.log(1 + x)])
+def test_check_and_sensitivity_accept_a_solution_that_is_zero(F):
+    problem = sv.MCP(F, -0.9, [10, 10], x0=[0.5, 0.3])
+    result = sv.solve(problem)
+    assert sv.check(problem, result).success
+    assert sv.sensitivity(problem, result).jvp([1, 1]) == pytest.approx([-1, -1], rel=1e-4)
+
+
+def test_the_combined_homotopy_takes_constraints_in_awkward_units():
+    region = sv.Polyhedron(A_ub=[[1e-12, 1e-12]], b_ub=[1e-12], lb=0)
+    result = sv.solve(sv.VI(lambda x: x - 3, region, x0=[2, 2]), method="combined-homotopy")
+    assert result.success and result.x == pytest.approx([0.5, 0.5], abs=1e-6)
 
 
 def test_a_row_that_only_fades_is_not_solved():

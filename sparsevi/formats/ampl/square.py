@@ -23,6 +23,7 @@ from ...aliases import Indices, Mask, Vector
 from ...errors import ProblemError
 from ...problems import LCP, MCP
 from ...problems.base import formulate
+from ...result import Result
 from .function import Function, probe_point
 from .matching import match
 from .model import Model
@@ -93,13 +94,18 @@ class SquareModel:
         is_dropped = worst >= n + len(self.slackened) or worst in self.slackened
         return Violation(float(violations[worst]), name, is_dropped, bool(self.is_constant[worst]))
 
-    def meets(self, z: Vector, tol: float, rtol: float) -> bool:
-        """Whether a point of either problem passes the test of ``sv.solve``, on every row of the model."""
-        strict = formulate(self.strict_problem())
-        with np.errstate(all="ignore"):
-            verdict = judge_given_point(strict, strict.point(z[: len(self.conditions.variables)]), tol, rtol)
+    def is_solved_by(self, result: Result, tol: float, rtol: float) -> bool:
+        """Whether a result of either problem passes the test of ``sv.solve``, on every row of the model."""
         # The file may state a distance from a bound in other units than the unknown's.
-        return verdict.passed and (verdict.test == "rtol" or self.worst_violation(z).size <= tol)
+        is_within_tol = self.worst_violation(result.x).size <= tol
+        if result.success and is_within_tol and not self.has_relaxation:
+            return True
+        strict, n = formulate(self.strict_problem()), len(self.conditions.variables)
+        with np.errstate(all="ignore"):
+            verdict = judge_given_point(strict, strict.point(result.x[:n]), tol, rtol)
+        if result.success and is_within_tol and verdict.rows is not None:  # the run has judged the first rows
+            return bool((verdict.rows[n:] <= 1.0).all())
+        return verdict.passed and (is_within_tol or verdict.test == "rtol")
 
     def _bounds(self) -> tuple[Vector, Vector]:
         return self.reduction.lb[self.conditions.variables], self.reduction.ub[self.conditions.variables]

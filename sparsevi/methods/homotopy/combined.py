@@ -51,6 +51,11 @@ class CombinedHomotopy(HomotopyMethod):
         """The paper's rules: a cone in the 2-norm, or steps of at most 0.3, until μ < 1e-6."""
         return cls(tracer=tracer, safeguards=False)
 
+    @property
+    def _may_be_rescaled(self) -> bool:
+        """Its search for an interior start needs the constraints themselves, which a rescaled map hides."""
+        return False
+
     def _objection(self, problem: Formulation) -> str | None:
         box = problem.box
         if box and (np.isinf(box.lb) & np.isinf(box.ub))[box.n_primal :].any():

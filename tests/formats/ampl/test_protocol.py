@@ -77,6 +77,17 @@ def test_rtol(tmp_path, rows):
     assert_allclose(x, 2**0.5, rtol=1e-10)
 
 
+@pytest.mark.parametrize("rows", [1, 2])
+def test_tiny_rows_do_not_pass_at_the_start(tmp_path, rows):
+    """1e-12·x² = 2e-12 is within tol at the start, where x is 1."""
+    path = tmp_path / "tiny.nl"
+    path.write_bytes(nl_bytes(1, ["o2 n1e-12 o77 v0"] * rows, ranges=[("4", 2e-12)] * rows, start=[1]))
+    assert run(path, "max_iter=0")[2] == 400
+    _, x, code = run(path)
+    assert code == 0
+    assert_allclose(x, 2**0.5, rtol=1e-6)
+
+
 def test_huge_bounds_are_no_bounds(read):
     ranges = [("4", 1.0), ("5", 3, 2), ("0", -1e20, 1e30)]
     problem = read(2, ["v0", "v1", "v0"], ranges=ranges, bounds=[("0", -1e20, 1e20), ("0", -9e19, 1e308)])
