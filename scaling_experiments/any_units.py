@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 from timeit import repeat
 
+import entrants
 import numpy as np
 from harness import Table, arguments
 
@@ -22,7 +23,7 @@ sys.path.append(
 import units
 
 FIRST_SEED = 1000
-TIMED = ("obstacle:side=1000", "obstacle:side=100,dim=3", "ahn:n=1000000", "min-cost-flow:n=100000")
+TIMED = ("obstacle:side=1000", "obstacle:side=1000,convection_x=40", "least_squares:n=200000", "min-cost-flow:n=100000")
 
 
 def endings(family, seeds, rtol):
@@ -40,7 +41,7 @@ def endings(family, seeds, rtol):
 
 def cost_of_the_test(name):
     """In products with M, for the first point and for later ones, and as a share of the solve."""
-    problem = sv.gallery.load(name)
+    problem = entrants.load(name)
     result = min((sv.solve(problem, threads=1) for _ in range(2)), key=lambda result: result.timings.total)
     formulation, x = formulate(problem), result.x
     F, known = formulation.judged.F(x), Criterion(formulation, 1e-8)

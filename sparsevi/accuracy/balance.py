@@ -15,11 +15,14 @@ import scipy.sparse as sp
 from sparsevi_backends.iterative.dots import dot
 from sparsevi_backends.jit import kernel
 
-from ..aliases import Indices, Vector
+from ..aliases import Indices, Mask, Vector
+from ..kernels.sparse import absolute_product
 from ..problems.operators import row_maxima
 
 # A coefficient is of similar size to the largest in its row if it is at least this share of it.
 SIMILAR = 1e-2
+# If all but this share of the unknowns are so joined, they keep their units, and only the others are fitted.
+FEW_APART = 0.1
 # No choice of units makes a coefficient this small beside the largest in its row. It is the tail of an exponential.
 NEGLIGIBLE = 1e-60
 # Neighbouring rows of a solution that decays differ in size by less than this factor.
@@ -28,6 +31,9 @@ ABRUPT = 1e3
 FIT_ACCURACY = 0.02
 # Conjugate gradients first remove what differs between neighbours. What is left after these steps varies slowly.
 MOST_FIT_STEPS = 60
+# A large matrix gets fewer: as many as take this many entries in all, but at least these.
+FIT_WORK = 1e7
+LEAST_FIT_STEPS = 15
 # In powers of two. It keeps the products of scales and data finite.
 LARGEST_EXPONENT = 300
 
@@ -45,7 +51,13 @@ def balance(M: sp.csr_array) -> Balance:
     if similar.components == 1:
         return similar
     whole = Balance(similar.column_scale, *_components(M.indptr, M.indices, M.data, NEGLIGIBLE))
-    return whole if whole.components == similar.components else replace(whole, column_scale=_fitted_scale(M))
+    if whole.components == similar.components:
+        return whole
+    is_apart = similar.column_component != np.bincount(similar.column_component).argmax()
+    if is_apart.mean() > FEW_APART:
+        return replace(whole, column_scale=_fitted_scale(M, np.ones(is_apart.size, bool)))
+    rows = np.flatnonzero(absolute_product(M.indptr, M.indices, M.data, is_apart.astype(np.float64)))
+    return replace(whole, column_scale=_fitted_scale(M[rows], is_apart))
 
 
 def gradual_maxima(M: sp.csr_array, levels: Vector) -> Vector:
@@ -56,8 +68,8 @@ def gradual_maxima(M: sp.csr_array, levels: Vector) -> Vector:
     return largest[group]
 
 
-def _fitted_scale(M: sp.csr_array) -> Vector:
-    """The column scale of Curtis and Reid, unless the user's own is more even.
+def _fitted_scale(M: sp.csr_array, is_fitted: Mask) -> Vector:
+    """The scale of Curtis and Reid for these columns, unless the user's own is more even.
 
     That happens where entries decay with distance, as a Gaussian kernel's do: the least then dominate the fit.
     """
@@ -67,7 +79,7 @@ def _fitted_scale(M: sp.csr_array) -> Vector:
     pattern = sp.csr_array((np.ones(sizes.nnz), sizes.indices, sizes.indptr), M.shape)
     logs = sp.csr_array((np.log2(sizes.data), sizes.indices, sizes.indptr), M.shape)
     in_row, in_column = np.diff(pattern.indptr), np.bincount(pattern.indices, minlength=M.shape[1])
-    exponents = _fit(pattern, logs, np.maximum(in_row, 1), np.maximum(in_column, 1))
+    exponents = _fit(pattern, logs, np.maximum(in_row, 1), np.maximum(in_column, 1), is_fitted)
     exponents = np.clip(np.rint(exponents), -LARGEST_EXPONENT, LARGEST_EXPONENT)
 
     def unevenness(exponents: Vector) -> float:
@@ -78,13 +90,13 @@ def _fitted_scale(M: sp.csr_array) -> Vector:
     return np.exp2(min(np.zeros(exponents.size), exponents, key=unevenness))
 
 
-def _fit(pattern: sp.csr_array, logs: sp.csr_array, in_row: Indices, in_column: Indices) -> Vector:
+def _fit(pattern: sp.csr_array, logs: sp.csr_array, in_row: Indices, in_column: Indices, is_fitted: Mask) -> Vector:
     """The c that minimises Σ (logs_ij + c_j - r_i)², by conjugate gradients on the normal equations without r."""
     transposed, ones = pattern.T, np.ones(in_column.size)
     residual = transposed @ (logs @ ones / in_row) - logs.T @ np.ones(in_row.size)
     c, direction, previous = np.zeros(ones.size), np.zeros(ones.size), 1.0
-    for _ in range(MOST_FIT_STEPS):
-        move = residual / in_column
+    for _ in range(int(np.clip(FIT_WORK / max(pattern.nnz, 1), LEAST_FIT_STEPS, MOST_FIT_STEPS))):
+        move = is_fitted * residual / in_column
         if np.abs(move).max() <= FIT_ACCURACY:
             break
         square = dot(residual, move)

@@ -8,7 +8,7 @@ from ..aliases import Vector
 from ..problems.formulation import Formulation
 from .slopes import Slopes, ratio
 
-# A row has decayed if its own terms are below this share of their usual size.
+# A row has decayed if its own terms are below this share of their usual size and of 1, or below its square.
 DECAYED = 1e-3
 # The constant of such a row may be what rounding left of terms up to this size, since its neighbours give it a unit.
 LARGE_TERM = 1e4
@@ -60,7 +60,11 @@ class Sizes:
         """
         slopes = self.slopes
         usual = slopes.bound(self.x, np.abs(self._z)) + self.constant
-        is_small = (self.own < DECAYED * usual) & (slopes.without_noise(self.constant, self._z, LARGE_TERM) > 0.0)
+        is_small = self.own < DECAYED * np.maximum(np.minimum(usual, 1.0), DECAYED * usual)
+        if is_small.any():  # a row that is met exactly needs no size
+            is_small &= self._form.violations(self._z, self._F) != 0.0
+        if is_small.any():
+            is_small &= slopes.without_noise(self.constant, self._z, LARGE_TERM) > 0.0
         return np.where(is_small, np.minimum(usual, slopes.before_decay(self.own)), usual) if is_small.any() else usual
 
     @cached_property
