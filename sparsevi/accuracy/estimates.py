@@ -28,6 +28,8 @@ SECANT_STEP = 0.05
 NEAR_ZERO = 3e-3
 # A row counts as flat only if a move of x by this share of its usual size would meet it.
 NEAR_ROOT = 1e-2
+# All of x is vanishing if no unknown is above this share of its usual size.
+VANISHING = 0.1
 # The stretch on which noise is measured, relative to x. A kink within it looks like noise of about this share.
 NOISE_STRETCH = 3e-5
 # Noise excuses a violation of up to this many times itself, and of up to this share of the row's size.
@@ -131,4 +133,10 @@ def _with_curvature(problem: Formulation, z: Vector, F: Vector, linear: Sizes) -
     # A size of 1 is enough to show that a row is not tiny.
     curvature = np.minimum(beyond_slopes / SECANT_STEP**2, 1.0) * (np.abs(F) <= NEAR_ROOT * sizes.usual)
     sizes.usual = np.maximum(linear.usual, np.maximum(sizes.usual, curvature))
+    if (np.abs(z) <= VANISHING * sizes.x).all():
+        # Near a solution at 0, a product of many unknowns shows its size only where they have their usual ones.
+        far = np.minimum(finite_or_zero(np.abs(form.F(form.moved(z, sizes.x)))), 1.0)
+        far *= ~has_data & (np.abs(F) <= NEAR_ROOT * sizes.usual)
+        sizes.own, sizes.usual = np.maximum(sizes.own, far), np.maximum(sizes.usual, far)
+        sizes.data = np.full(z.size, np.inf)  # such an x has not drifted
     return sizes
