@@ -146,7 +146,7 @@ def test_names_are_matched(tmp_path, matrix, q):
         (NAMED, "q,1,2,3\ncap,1,1,1\n", "'cap' was not used"),
         (NAMED, '{"q": [1, 2, 3], "xmax": [1, 1, 1], "year": 2024}', "q.csv: 'xmax' was not used"),
     ],
-    ids=lambda value: value[:12],
+    ids=lambda value: value[:12] if isinstance(value, str) else None,
 )
 def test_a_doubt_is_announced(tmp_path, matrix, q, doubt):
     with pytest.warns(UserWarning, match=doubt):
@@ -196,7 +196,7 @@ def test_no_bound_in_a_file(tmp_path, ub):
         ("node,1,2\n2,3,4\n1,1,2\n", "1", "sort the rows"),
         (archive(K=MTX)[:-20], "1", "truncated"),
     ],
-    ids=lambda value: value[:12],
+    ids=lambda value: value[:12] if isinstance(value, str) else None,
 )
 def test_refusals(tmp_path, matrix, q, complaint):
     with pytest.raises(sv.ProblemError, match=complaint):
