@@ -30,6 +30,7 @@ LAYERS = {
         infeasibility
         pivoting
         projection
+        first_order
         interior_point
         homotopy
         newton

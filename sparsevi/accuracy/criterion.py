@@ -26,6 +26,7 @@ from ..errors import ProblemError
 from ..problems.cones import ConeProblem
 from ..problems.formulation import Formulation
 from ..problems.validation import as_amount
+from ..systems.kept import Kept
 from .estimates import Estimate, estimates
 from .slopes import FEW_UNKNOWNS
 
@@ -81,9 +82,9 @@ class Verdict(NamedTuple):
 class Criterion:
     """``kept`` may hold the work on an affine map's matrix from one solve to the next."""
 
-    def __init__(self, problem: Formulation, tol: float, rtol: float = 0.0, kept: dict[str, Any] | None = None) -> None:
+    def __init__(self, problem: Formulation, tol: float, rtol: float = 0.0, kept: Kept | None = None) -> None:
         self.problem, self.tol, self.rtol = problem, tol, rtol
-        self.kept = {} if kept is None else kept
+        self.kept = kept or Kept()
         self.force_tol = rtol * self._force_at_origin() if rtol else 0.0
 
     def tests_in_reach(self, z: Vector, F: Vector, residual: float) -> list[str]:
@@ -174,11 +175,11 @@ def is_right_in_every_row(problem: Formulation, z: Vector, F: Vector) -> bool:
     def allowance(sizes: Estimate) -> Allowance:
         return Allowance.of(np.minimum(share * sizes.usual, DATA_SHARE * sizes.data), share * sizes.x)
 
-    return judge_rows(problem, z, F, {"right": allowance}, {}).passed
+    return judge_rows(problem, z, F, {"right": allowance}, Kept()).passed
 
 
 def judge_rows(
-    problem: Formulation, z: Vector, F: Vector, rules: dict[str, Callable[[Estimate], Allowance]], kept: dict[str, Any]
+    problem: Formulation, z: Vector, F: Vector, rules: dict[str, Callable[[Estimate], Allowance]], kept: Kept
 ) -> Verdict:
     """The best verdict by any of the named rules, with sizes that are estimated only as well as is needed."""
     verdicts = []

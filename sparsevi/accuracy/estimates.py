@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +12,7 @@ from ..problems.forms import Form, Linearisation
 from ..problems.formulation import Formulation
 from ..problems.low_rank import dense
 from ..problems.operators import Matrix
+from ..systems.kept import Kept
 from . import slopes
 from .jitter import jitter
 from .sizes import Sizes
@@ -52,7 +53,7 @@ class LeastSizes:
 Estimate: TypeAlias = Sizes | LeastSizes
 
 
-def estimates(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) -> Iterator[Estimate]:
+def estimates(problem: Formulation, z: Vector, F: Vector, kept: Kept) -> Iterator[Estimate]:
     """Ever more costly estimates, none of them too large, so a point that passes by any of them has passed.
 
     ``kept`` holds what depends only on the matrix of an affine map.
@@ -72,13 +73,11 @@ def estimates(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) 
         yield sizes
 
 
-def measure(problem: Formulation, z: Vector, F: Vector, kept: dict[str, Any]) -> Sizes:
+def measure(problem: Formulation, z: Vector, F: Vector, kept: Kept) -> Sizes:
     """The sizes by the linearisation at z."""
     form = problem.judged
     if affine := form.affine_part:
-        if "slopes" not in kept:
-            kept["slopes"] = slopes.of_affine_map(problem, affine)
-        return Sizes(problem, z, F, kept["slopes"], affine.q)
+        return Sizes(problem, z, F, kept.get(slopes.of_affine_map, problem, affine), affine.q)
 
     def by_entries(J: Matrix) -> Sizes:
         return Sizes(problem, z, F, slopes.of_matrix(problem, J), F - J @ z)

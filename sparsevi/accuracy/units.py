@@ -1,6 +1,6 @@
 """A problem's own units: those in which every row and every unknown has about the size 1."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +15,7 @@ from ..problems.formulation import Formulation
 from ..problems.maps import Map
 from ..problems.operators import Matrix, sparse_part
 from ..problems.rounding import spread
+from ..systems.kept import Kept
 from .balance import balance
 from .estimates import measure
 from .slopes import ratio
@@ -46,7 +47,7 @@ class Units(NamedTuple):
         return all(np.abs(np.log(own / theirs)).max() <= np.log(NEAR) for own, theirs in zip(self, other, strict=True))
 
 
-def own_units(problem: Formulation, z: Vector, F: Vector, J: sp.csr_array, kept: dict[str, Any]) -> Units | None:
+def own_units(problem: Formulation, z: Vector, F: Vector, J: sp.csr_array, kept: Kept) -> Units | None:
     """Those of a box problem with the Jacobian J at its start z, or None if the user's units are not awkward."""
     box = problem.box
     assert box is not None

@@ -8,6 +8,7 @@ from ..accuracy.criterion import is_right_in_every_row
 from ..accuracy.estimates import measure
 from ..aliases import Vector
 from ..problems.rounding import EPSILON, rounding_noise
+from ..systems.kept import Kept
 from .point import Point
 
 # A solver's own arithmetic adds a few roundings to those in the data.
@@ -25,7 +26,7 @@ SMALL_RESIDUAL = 1e-3
 def has_run_away(point: Point) -> bool:
     """Whether x is far beyond the data of a sparse LCP, in any units, or else far beyond 1 and its bounds."""
     if point.form.sparse_affine:
-        sizes = measure(point.problem, point.inside, point.F, {})
+        sizes = measure(point.problem, point.inside, point.F, Kept())
         return bool((sizes.own > FAR * sizes.data).any())
     size = np.abs(point.z)
     return bool(size.max() > FAR * max(1.0, size[(point.z == point.lb) | (point.z == point.ub)].max(initial=0.0)))

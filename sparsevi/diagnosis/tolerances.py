@@ -15,6 +15,7 @@ from ..aliases import Vector
 from ..errors import ProblemError
 from ..problems.formulation import Formulation
 from ..problems.rounding import EPSILON
+from ..systems.kept import Kept
 
 # The least comes first, since the error in x is larger still by the problem's condition number.
 RTOLS = (1e-12, 1e-10, USUAL_TOL)
@@ -25,7 +26,7 @@ ROOM = 2.0
 def advice_at_rounding(problem: Formulation, z: Vector, F: Vector, residual: float) -> str:
     """One sentence, for a point of the judged form that is right up to rounding."""
     is_single = problem.judged.map.epsilon > EPSILON
-    kept: dict[str, object] = {}
+    kept = Kept()
     tol = _safe_tol(Criterion(problem, _round_up(ROOM * residual), kept=kept), z, F, residual)
     rtol = None if is_single else _safe_rtol(problem, z, F, residual, kept)
     other = "compute F in double precision" if is_single else "state the model in units that make F smaller"
@@ -50,7 +51,7 @@ def _safe_tol(criterion: Criterion, z: Vector, F: Vector, residual: float) -> fl
     return criterion.tol if is_tight and criterion.judge(z, F, residual).passed else None
 
 
-def _safe_rtol(problem: Formulation, z: Vector, F: Vector, residual: float, kept: dict[str, object]) -> float | None:
+def _safe_rtol(problem: Formulation, z: Vector, F: Vector, residual: float, kept: Kept) -> float | None:
     if problem.box and not problem.projected:
         # An interior point is never exactly on its bounds, but a run that aims at rtol ends by putting it there.
         bound = np.where(F > 0.0, problem.box.lb, problem.box.ub)

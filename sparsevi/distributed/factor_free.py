@@ -9,10 +9,10 @@ from sparsevi_backends.iterative.team import Team
 from ..aliases import Vector
 from ..methods.core.method import Steps
 from ..methods.core.run import Run
-from ..methods.projection.first_order.correction import Scaling
-from ..methods.projection.first_order.operators import by_products
-from ..methods.projection.first_order.passes import Passes
-from ..methods.projection.first_order.stretches import stretches
+from ..methods.first_order.correction import Scaling
+from ..methods.first_order.operators import by_products
+from ..methods.first_order.passes import Passes
+from ..methods.first_order.stretches import stretches
 from .engine import MPI, Product, from_rows, own_rows
 from .problem import DistributedLCP
 from .ranks import Ranks

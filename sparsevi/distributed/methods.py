@@ -7,7 +7,7 @@ from ..errors import ProblemError
 from ..methods import Auto, Multilevel
 from ..methods.core.method import Method, Steps
 from ..methods.core.run import Run
-from ..methods.projection.first_order.method import FirstOrder
+from ..methods.first_order.method import FirstOrder
 from .factor_free import factor_free_steps
 from .multilevel import multilevel_steps
 from .problem import DistributedLCP
@@ -55,4 +55,4 @@ def on_ranks(method: Method) -> Method:
 def _surveyed(run: Run) -> tuple[DistributedLCP, DistributedSurvey]:
     problem = run.problem
     assert isinstance(problem, DistributedLCP)
-    return problem, run.kept("survey", lambda: DistributedSurvey(problem))
+    return problem, run.kept(DistributedSurvey, problem)

@@ -2,6 +2,7 @@
 
 from .auto.method import Auto
 from .core.method import Method
+from .first_order.method import FirstOrder
 from .friction.newton import ConeNewton
 from .friction.sweeps import GaussSeidel
 from .homotopy.combined import CombinedHomotopy
@@ -13,7 +14,6 @@ from .names import NAMES, configure
 from .newton.method import Newton
 from .pivoting.lemke import Lemke
 from .projection.extragradient import Extragradient, ModifiedExtragradient
-from .projection.first_order.method import FirstOrder
 from .projection.he import He
 from .projection.projection_contraction import ProjectionContraction
 

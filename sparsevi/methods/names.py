@@ -8,6 +8,7 @@ from ..text_values import convert, unknown
 from .auto.method import Auto
 from .auto.restarts import Restarts
 from .core.method import Method
+from .first_order.method import FirstOrder
 from .friction.admm import ConeADMM
 from .friction.newton import ConeNewton
 from .friction.sweeps import GaussSeidel
@@ -23,7 +24,6 @@ from .newton.proximal import ProximalNewton
 from .pivoting.branching import Branching
 from .pivoting.lemke import Lemke
 from .projection.extragradient import Extragradient, ModifiedExtragradient
-from .projection.first_order.method import FirstOrder
 from .projection.he import He
 from .projection.projection_contraction import ProjectionContraction
 

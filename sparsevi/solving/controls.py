@@ -55,7 +55,7 @@ class Controls:
             )
 
     def run(self, problem: Formulation, workspace: Workspace, began: float, warm: bool) -> Run:
-        criterion = Criterion(problem, self.tol, self.rtol, workspace.kept)
+        criterion = Criterion(problem, self.tol, self.rtol, workspace.of_matrix)
         return Run(problem, workspace, self.tol, began + self.time_limit, warm, criterion)
 
 

@@ -1,7 +1,6 @@
 """A problem in awkward units is solved in its own, and the driver judges each iterate in the user's."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ..problems.formulation import Formulation
 from ..problems.operators import Matrix, sparse_part
 from ..problems.rescaled import rescaled, rescaled_matrix
 from ..result import Status
+from ..systems.kept import Kept
 
 # In its own units a problem cannot be solved beyond about this many roundings.
 LAST_ROUNDINGS = 20.0
@@ -27,7 +27,7 @@ MOST_ROUNDS = 5
 class _SetUp:
     units: Units
     M: Matrix | None  # in those units, if the map is affine
-    kept: dict[str, Any]
+    kept: Kept
 
 
 def own_units_first(method: Method, run: Run, start: Vector | None) -> Steps:
@@ -54,7 +54,7 @@ def _units(run: Run, start: Vector | None) -> Units | None:
     for _ in range(MOST_ROUNDS):
         J, previous = sparse_part(box.jacobian(z, F)), units
         with run.algebra.timing("setup"):
-            units = own_units(problem, z, F, J, run.workspace.kept)
+            units = own_units(problem, z, F, J, run.workspace.of_matrix)
         if units is None:
             return None
         if not box.map.is_differenced or (previous and units.are_near(previous)):
@@ -72,13 +72,14 @@ def _units(run: Run, start: Vector | None) -> Units | None:
 
 
 def _set_up(run: Run, units: Units) -> _SetUp:
-    def build() -> _SetUp:
-        affine = run.box.affine
-        return _SetUp(units, rescaled_matrix(affine.M, *units) if affine else None, {})
+    if not run.kept(_new_set_up, run, units).units.are_near(units):
+        run.forget(_new_set_up)
+    return run.kept(_new_set_up, run, units)
 
-    if not run.kept("own units", build).units.are_near(units):
-        run.forget("own units")
-    return run.kept("own units", build)
+
+def _new_set_up(run: Run, units: Units) -> _SetUp:
+    affine = run.box.affine
+    return _SetUp(units, rescaled_matrix(affine.M, *units) if affine else None, Kept())
 
 
 def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) -> Steps:

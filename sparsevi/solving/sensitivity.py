@@ -31,7 +31,7 @@ from ..problems.validation import as_vector, real_array
 from ..result import Result, Status
 from ..signals import interruptible
 from ..systems.linear_algebra import LinearAlgebra
-from ..systems.newton import NewtonSystem
+from ..systems.solvers.newton import NewtonSystem
 from .controls import linear_algebra
 
 # A distance or a value of F counts as zero up to this many times the residual, both after scaling.

@@ -97,7 +97,8 @@ class Solver:
             self._formulation = updated_formulation(self._formulation, self._problem)
         if M is not None:
             self._formulation = None
-            self._workspace.kept.clear()
+            self._workspace.of_matrix.clear()
+        self._workspace.of_problem.clear()
 
     def close(self) -> None:
         """Free the factorisations now, rather than when the solver is collected."""

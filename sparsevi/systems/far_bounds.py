@@ -17,7 +17,7 @@ from sparsevi_backends.sparse.scaling import ruiz
 from ..aliases import Indices, Vector
 from ..problems.forms import BoxProblem
 from ..problems.operators import Matrix
-from .newton import RUIZ_PASSES
+from .solvers.newton import RUIZ_PASSES
 
 # While no room is this many times the problem's size, bounds cost an interior-point method only a few iterations.
 FAR = 1e6

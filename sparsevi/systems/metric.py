@@ -17,7 +17,7 @@ from ..kernels.sparse import fill_scaled
 from ..problems.forms import BoxProblem
 from ..problems.low_rank import column_maxima
 from ..problems.operators import LowRank, Matrix, row_maxima, sparse_part
-from .newton import RUIZ_PASSES
+from .solvers.newton import RUIZ_PASSES
 
 # Where the right side is zero or nearly so, the bounds give x its size: about this share of their width.
 WIDTH_SHARE = 0.1

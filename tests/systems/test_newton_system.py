@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import sparsevi as sv
 from sparsevi.systems.linear_algebra import LinearAlgebra
-from sparsevi.systems.newton import NewtonSystem
+from sparsevi.systems.solvers.newton import NewtonSystem
 from sparsevi_backends.registry import get_backend
 from support import monotone_matrix
 

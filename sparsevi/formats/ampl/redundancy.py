@@ -14,7 +14,7 @@ from scipy.linalg import qr
 
 from ...aliases import Indices, Mask, Vector
 from ...systems.linear_algebra import LinearAlgebra
-from ...systems.newton import NewtonSystem
+from ...systems.solvers.newton import NewtonSystem
 from .function import Function
 
 # These are for rows and variables scaled to a size of 1.

@@ -14,21 +14,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsevi_backends.memory import spell_bytes
-from sparsevi_backends.sparse.fill import Fill, estimate_fill
+from sparsevi_backends.sparse.fill import Fill
 
 from ...aliases import Vector
-from ...problems.low_rank import factored_part
 from ..core.method import Ending, Method, Steps, stalled
 from ..core.run import Run
+from ..first_order.method import FirstOrder
+from ..first_order.stretches import PATIENCE
 from ..infeasibility.search import certify_from
-from ..projection.first_order.method import FirstOrder
-from ..projection.first_order.stretches import PATIENCE
 from .case import Case, only_rounding_is_left
 
 LEAST_UNKNOWNS = 1000  # below this even a dense factor is cheap
-# A factor is heavy if it costs this many products, or this many operations for each of its entries, as a dense one
-# does. A plane mesh of a million points stays below both.
-HEAVY_PRODUCTS, HEAVY_FRONT = 350, 800
 SAMPLED_ROWS = 500
 MIXED = 0.5  # positive couplings over negative ones: granular contact has 0.7, and scalar finite elements under 0.4
 FAR = 0.05  # a row's sum over that of its sizes. It is 0 inside a mesh
@@ -69,10 +65,8 @@ def first_order_trial(case: Case) -> "FirstOrderTrial | None":
     run = case.run
     if run.box.n < LEAST_UNKNOWNS or run.algebra.named or case.jacobian is None:
         return None
-    J = factored_part(case.jacobian)
-    fill = run.kept("fill", lambda: estimate_fill(J))
-    is_heavy = fill.products >= HEAVY_PRODUCTS or fill.flops >= HEAVY_FRONT * fill.entries
-    return FirstOrderTrial(fill=fill) if is_heavy or not fill.fits else None
+    survey = run.survey(case.jacobian)
+    return FirstOrderTrial(fill=survey.fill) if survey.is_heavy else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.method import Method
+from ..first_order.method import FirstOrder
 from ..friction.admm import ConeADMM
 from ..friction.newton import ConeNewton
 from ..friction.planar import AsLCP
@@ -26,7 +27,6 @@ from ..newton.method import Newton
 from ..newton.proximal import ProximalNewton
 from ..pivoting.branching import MOST_SEARCHED, Branching
 from ..pivoting.lemke import Lemke
-from ..projection.first_order.method import FirstOrder
 from ..projection.projection_contraction import ProjectionContraction
 from .case import Case, only_rounding_is_left
 from .cost import first_order_trial, is_unlike_a_mesh

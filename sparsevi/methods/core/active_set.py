@@ -10,7 +10,7 @@ import numpy as np
 from ...aliases import Mask, Vector
 from ...problems.forms import BoxProblem
 from ...problems.operators import Matrix
-from ...systems.newton import NewtonSystem
+from ...systems.solvers.newton import NewtonSystem
 
 
 class ActiveSet(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from ...aliases import Vector
 from ...problems.calls import with_time_check
 from ...problems.forms import BoxProblem
 from ...problems.formulation import Formulation
+from ...problems.operators import Matrix
+from ...systems.kept import Arguments, Kept, Work
 from ...systems.linear_algebra import LinearAlgebra
-from ...systems.newton import NewtonSystem
+from ...systems.solvers.newton import NewtonSystem
+from ...systems.survey.survey import Survey
 from .method import Method, Step, Steps, limited, noted
-
-_Kept = TypeVar("_Kept")
 
 # The rows that fail need not fall as fast as the residual, so a lowered aim leaves this much room.
 AIM_MARGIN = 2.0
@@ -35,13 +36,15 @@ class Workspace:
 
     algebra: LinearAlgebra
     systems: dict[str, NewtonSystem] = field(default_factory=dict)
-    kept: dict[str, Any] = field(default_factory=dict)
+    of_matrix: Kept = field(default_factory=Kept)  # it lasts until M changes
+    of_problem: Kept = field(default_factory=Kept)  # it depends on q or the bounds too, and lasts until any update
 
     def close(self) -> None:
         for system in self.systems.values():
             system.close()
         self.systems.clear()
-        self.kept.clear()
+        self.of_matrix.clear()
+        self.of_problem.clear()
 
 
 @dataclass
@@ -169,16 +172,26 @@ class Run:
             self.workspace.systems[key] = NewtonSystem(self.algebra, preferred)
         return self.workspace.systems[key]
 
-    def kept(self, key: str, build: Callable[[], _Kept]) -> _Kept:
-        """Set-up work that is done once and kept until M changes. It must not depend on q or the bounds."""
-        if key not in self.workspace.kept:
-            with self.algebra.timing("setup"):
-                self.workspace.kept[key] = build()
-        return self.workspace.kept[key]
+    def survey(self, J: Matrix) -> Survey:
+        """What is known of this Jacobian."""
+        return self.kept(Survey, J)
 
-    def forget(self, key: str) -> None:
+    def kept(self, build: Callable[Arguments, Work], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Work:
+        """Set-up work that is done once and kept until M changes. It must not depend on q or the bounds."""
+        with self.algebra.timing("setup"):
+            return self.workspace.of_matrix.get(build, *args, **kwargs)
+
+    def kept_until_update(
+        self, build: Callable[Arguments, Work], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Work:
+        """Set-up work that depends on q or the bounds."""
+        with self.algebra.timing("setup"):
+            return self.workspace.of_problem.get(build, *args, **kwargs)
+
+    def forget(self, build: Callable[..., Any]) -> None:
         """Drop set-up work that has proved useless."""
-        self.workspace.kept.pop(key, None)
+        self.workspace.of_matrix.drop(build)
+        self.workspace.of_problem.drop(build)
 
     def stage(self, method: Method, start: Vector | None, why: str, budget: int | None = None) -> Steps:
         """Run a method under its own name for at most ``budget`` iterations, noting why in the history."""

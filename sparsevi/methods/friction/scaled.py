@@ -17,9 +17,9 @@ from ...problems.formulation import Formulation
 from ...problems.friction import ContactProblem
 from ...problems.low_rank import plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
-from ...systems.block_lu import BlockLU
-from ...systems.cone_system import ConeSystem
 from ...systems.contact_blocks import ContactBlocks, contact_scale
+from ...systems.solvers.block_lu import BlockLU
+from ...systems.solvers.cone_system import ConeSystem
 from ..core.run import Run
 
 # Flops of a factorisation for each entry of W. Above this a library's dense kernels make up for its overhead.
@@ -100,7 +100,7 @@ class ScaledBlocks(ScaledCones):
         form = run.problem.projected
         assert isinstance(form, ContactProblem)
         self._run = run
-        W = self.W = run.kept("contact blocks", lambda: ContactBlocks(form.velocity.M, form.dim))
+        W = self.W = run.kept(ContactBlocks, form.velocity.M, form.dim)
         self._set_scale(form, W.scale)
         self.starts = np.arange(0, 3 * W.count + 1, 3)
         self.q = self.spread(self.scale * form.velocity.q)
@@ -129,7 +129,7 @@ class ScaledBlocks(ScaledCones):
     def system(self, key: str) -> ConeSystem | BlockLU:
         run = self._run
         if not run.algebra.named and self.is_light:
-            return run.kept("block LU", lambda: BlockLU(self.W, run.algebra))
+            return run.kept(BlockLU, self.W, run.algebra)
         return _cone_system(run, key, self.starts, self.W.csr)
 
 
@@ -140,7 +140,7 @@ class ScaledAffine(ScaledCones):
         mapping = form.velocity if isinstance(form, ContactProblem) else form.affine
         assert mapping is not None
         self._run, self._map = run, mapping
-        scale, self._J, self._bodies = run.kept("scaled cones", lambda: _scaled_matrix(form, mapping.M))
+        scale, self._J, self._bodies = run.kept(_scaled_matrix, form, mapping.M)
         self._set_scale(form, scale)
 
     def value(self, y: Vector) -> Vector:
@@ -176,9 +176,15 @@ class ScaledNonlinear(ScaledCones):
 
 
 def _cone_system(run: Run, key: str, starts: Indices, J: Matrix, bodies: sp.csr_array | None = None) -> ConeSystem:
-    system = run.kept(key, lambda: ConeSystem(run.system(key), starts))
-    system.load(J, bodies)
-    return system
+    systems = run.kept(_cone_systems)
+    if key not in systems:
+        systems[key] = ConeSystem(run.system(key), starts)
+    systems[key].load(J, bodies)
+    return systems[key]
+
+
+def _cone_systems() -> dict[str, ConeSystem]:
+    return {}
 
 
 def _scaled_matrix(form: ConeProblem, M: Matrix | Delassus) -> tuple[Vector, Matrix, sp.csr_array | None]:

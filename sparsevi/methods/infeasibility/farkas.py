@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from ...aliases import Mask, Vector
 from ...problems.rounding import EPSILON
 from ...systems.linear_algebra import LinearAlgebra
-from ...systems.newton import NewtonSystem
+from ...systems.solvers.newton import NewtonSystem
 from .compensated import exact_product
 
 # Half an ε each for rounding v and M, and as much again for a matrix that was itself computed.

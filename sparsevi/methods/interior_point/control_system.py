@@ -24,7 +24,6 @@ from scipy.sparse.csgraph import breadth_first_order
 from sparsevi_backends import FactorizationError
 from sparsevi_backends.iterative.krylov import KrylovMethod, KrylovSolver
 from sparsevi_backends.iterative.products import function_preconditioner, function_product
-from sparsevi_backends.sparse.fill import estimate_fill
 
 from ...aliases import Indices, Mask, Vector
 from ...problems.operators import Matrix
@@ -68,7 +67,7 @@ def find_state_equation(run: Run, J: Matrix, primal: Mask, a: Vector) -> StateEq
     """None unless J has this form, the user has left the backend open, and multigrid is predicted to be cheaper."""
     if run.algebra.named or not isinstance(J, sp.csr_array) or primal.all() or a.size < FEWEST_UNKNOWNS:
         return None
-    fill = run.kept("fill", lambda: estimate_fill(J))
+    fill = run.survey(J).fill
     if fill.fits and fill.products < ITERATION_PRODUCTS:
         return None
     x, y = np.flatnonzero(primal), np.flatnonzero(~primal)

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from ...aliases import Indices, Mask, Vector
 from ...kernels.barrier import rest_right_side, with_settled
 from ...problems.operators import Matrix
-from ...systems.newton import NewtonSystem
+from ...systems.solvers.newton import NewtonSystem
 from ..core.run import Run
 from .control_system import ControlSystem, find_state_equation
 from .equations import Barrier, PrimalDual

@@ -18,8 +18,6 @@ from .kernels import BoxData
 from .nested import nested_start
 from .newton import LevelNewton
 
-KEY = "multigrid"
-
 
 def plain_matrix(J: Any, lb: Vector, ub: Vector) -> sp.csr_array:
     """J, with each fixed unknown's row made a row of the identity if one lacks a positive diagonal.
@@ -37,7 +35,7 @@ def plain_matrix(J: Any, lb: Vector, ub: Vector) -> sp.csr_array:
 
 
 def kept_setup(run: Run, J: sp.csr_array, hints: Hints = NO_HINTS) -> "Setup":
-    return run.kept(KEY, lambda: Setup(J, run.algebra.threads, hints))
+    return run.kept(Setup, J, run.algebra.threads, hints)
 
 
 class Setup:

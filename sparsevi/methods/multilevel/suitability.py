@@ -2,7 +2,6 @@
 
 from sparsevi_backends.direct.banded import is_narrow
 from sparsevi_backends.iterative.krylov import Breakdown
-from sparsevi_backends.sparse.fill import estimate_fill
 
 from ...problems.operators import Matrix
 from ..core.run import Run
@@ -41,7 +40,7 @@ def reason_to_try(run: Run, J: Matrix | None) -> str | None:
             return None
         if survey.plan is Plan.NODES:
             return f"a symmetric mesh problem with {survey.node_size} unknowns at each node"
-    if run.kept("fill", lambda: estimate_fill(J)).products < THIN_FACTOR:
+    if run.survey(J).fill.products < THIN_FACTOR:
         return None
     with run.algebra.timing("setup"):
         if setup.passes_trial(box.lb < box.ub, run.check_time):

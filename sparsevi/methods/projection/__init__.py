@@ -1,6 +1,5 @@
 """Methods that need only values of F and projections.
 
 ``projection_contraction``, ``extragradient`` and ``he`` are the methods of Sun's paper. They share the loop in
-``method``, the line search in ``walk``, and ``kernels``. The folder ``first_order`` has the scaled and accelerated
-method that ``auto`` uses where a factor would be heavy.
+``method``, the line search in ``walk``, and ``kernels``.
 """

@@ -61,7 +61,7 @@ class He(ProjectionMethod):
     def _updates(self, walk: Walk, run: Run) -> Iterator[tuple[float, int]]:
         box, affine = run.box, run.box.affine
         assert affine
-        adjoint = AffineMap(run.kept("transpose", lambda: _transposed(affine.M)), np.zeros(box.n))
+        adjoint = AffineMap(run.kept(_transposed, affine.M), np.zeros(box.n))
         r, g = np.empty((2, box.n))
         beta = self.step or walk.first_step()
         while (gain := natural_step(walk.x, walk.f, beta, box.lb, box.ub, r)) > 0.0:

@@ -16,7 +16,7 @@ from sparsevi.methods.homotopy.smoothing import Smoothed
 from sparsevi.methods.homotopy.tangents import Tangents
 from sparsevi.problems.base import formulate
 from sparsevi.systems.linear_algebra import LinearAlgebra
-from sparsevi.systems.newton import NewtonSystem
+from sparsevi.systems.solvers.newton import NewtonSystem
 from support import assert_solves, mixed_bounds
 
 TRACERS = [SmoothingHomotopy(), InteriorHomotopy(), CombinedHomotopy(tracer="euler-newton")]

@@ -14,7 +14,7 @@ import numpy as np
 
 from sparsevi_backends.jit import summing_kernel
 
-from ....aliases import Vector
+from ...aliases import Vector
 from .correction import Correction
 from .passes import Reals
 

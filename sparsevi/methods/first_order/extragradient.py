@@ -10,8 +10,8 @@ import numpy as np
 
 from sparsevi_backends.jit import summing_kernel
 
-from ....aliases import Vector
-from ....problems.forms import BoxProblem, ProjectedProblem
+from ...aliases import Vector
+from ...problems.forms import BoxProblem, ProjectedProblem
 from .anderson import Anderson
 from .correction import Scaling
 from .passes import Passes

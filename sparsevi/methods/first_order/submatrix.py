@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Indices, Mask, Vector
+from ...aliases import Indices, Mask, Vector
 from .correction import Scaling
 from .passes import Passes, Reals
 

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import sparsevi as sv
 from sparsevi.methods import FirstOrder
-from sparsevi.methods.projection.first_order import local_solves
+from sparsevi.methods.first_order import local_solves
 from sparsevi_backends.iterative import team
 from support import assert_solves, box_residual, mixed_bounds, monotone_matrix
 

@@ -7,7 +7,7 @@ held, is solved for the price of a few whole products, and leaves only an error 
 
 import numpy as np
 
-from ....aliases import Indices, Vector
+from ...aliases import Indices, Vector
 from .operators import product_with
 from .passes import Passes
 from .working_set import ScaledMatrix, WorkingSet

@@ -15,7 +15,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Indices, Vector
+from ...aliases import Indices, Vector
 from .pairs import Pairs, is_skew, is_symmetric
 from .passes import Passes, Reals
 from .submatrix import multiply

@@ -28,13 +28,13 @@ from sparsevi_backends.refinement import against_product, refine
 from sparsevi_backends.registry import get_backend
 from sparsevi_backends.sparse.scaling import equilibrate
 
-from ..aliases import Vector
-from ..kernels.sparse import fill_scaled, scatter
-from ..problems.low_rank import dense, factored_part, is_wide
-from ..problems.matrix_free import MatrixFree, seems_symmetric
-from ..problems.operators import LowRank, Operator, sparse_part
-from .linear_algebra import LinearAlgebra
-from .structure import on_symmetric_pattern, symmetrising_signs
+from ...aliases import Vector
+from ...kernels.sparse import fill_scaled, scatter
+from ...problems.low_rank import dense, factored_part, is_wide
+from ...problems.matrix_free import MatrixFree, seems_symmetric
+from ...problems.operators import LowRank, Operator, sparse_part
+from ..linear_algebra import LinearAlgebra
+from ..structure import on_symmetric_pattern, symmetrising_signs
 from .weights import newton_weights
 from .woodbury import Woodbury
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ....aliases import Vector
-from ....problems.low_rank import balanced, dense, factored_part, is_wide
-from ....problems.operators import Factor, LowRank
+from ...aliases import Vector
+from ...problems.low_rank import balanced, dense, factored_part, is_wide
+from ...problems.operators import Factor, LowRank
 from .pairs import SAME
 from .passes import Passes
 from .scaling import unit_diagonal

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..aliases import Vector
+from ...aliases import Vector
 
 Solve = Callable[[Vector, bool, float], Vector]  # for A: a right side, whether to transpose, and a tolerance
 

@@ -15,7 +15,7 @@ import numpy as np
 from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Vector
+from ...aliases import Vector
 from .anderson import Anderson
 from .correction import Correction
 from .passes import Reals

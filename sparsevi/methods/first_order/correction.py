@@ -12,7 +12,7 @@ import numpy as np
 from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Indices, Vector
+from ...aliases import Indices, Vector
 from .passes import Passes, Reals
 
 # A row that presses on its bound harder than this is cut to it, which keeps g finite in single precision.

@@ -12,7 +12,7 @@ import numpy as np
 
 from sparsevi_backends.jit import summing_kernel
 
-from ....aliases import Vector
+from ...aliases import Vector
 from .passes import Passes, Reals
 
 # Images kept. Each costs two passes over a vector in every step, and more of them save few steps.

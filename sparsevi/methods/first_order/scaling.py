@@ -14,7 +14,7 @@ import numpy as np
 
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Indices, Mask, Vector
+from ...aliases import Indices, Mask, Vector
 from .correction import Scaling
 from .pairs import SAME, Pairs
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sparsevi_backends.iterative.team import Team
 
-from ....aliases import Vector
+from ...aliases import Vector
 
 Reals: TypeAlias = NDArray[Any]  # in single or double precision
 

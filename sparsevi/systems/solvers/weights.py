@@ -1,10 +1,10 @@
-"""The scaling of a Newton system, which ``systems/newton.py`` derives."""
+"""The scaling of a Newton system, which ``systems/solvers/newton.py`` derives."""
 
 import numpy as np
 
 from sparsevi_backends.jit import kernel
 
-from ..aliases import Vector
+from ...aliases import Vector
 
 
 @kernel

@@ -8,13 +8,13 @@ import scipy.sparse as sp
 
 from sparsevi_backends.iterative.team import Team
 
-from ....aliases import Vector
-from ....problems.forms import BoxProblem
-from ....problems.formulation import Formulation
-from ....problems.operators import LowRank
-from ...core.method import NOWHERE_FINITE, Method, Steps, limited
-from ...core.run import Run
-from ..walk import Walk
+from ...aliases import Vector
+from ...problems.forms import BoxProblem
+from ...problems.formulation import Formulation
+from ...problems.operators import LowRank
+from ..core.method import NOWHERE_FINITE, Method, Steps, limited
+from ..core.run import Run
+from ..projection.walk import Walk
 from .correction import Scaling
 from .extragradient import AcceleratedExtragradient
 from .josephy import josephy_steps
@@ -78,26 +78,22 @@ class FirstOrder(Method):
 
 def _scaled_matrix(run: Run, M: sp.csr_array, passes: Passes) -> ScaledMatrix:
     equations = np.isinf(run.box.lb) & np.isinf(run.box.ub)
-
-    def kept() -> ScaledMatrix:
-        return run.kept("first-order matrix", lambda: ScaledMatrix(M, equations, passes))
-
-    if (kept().scaling.row_scale[~equations] < 0.0).any():  # a row that was turned round has since got a bound
-        run.forget("first-order matrix")
-    return kept()
+    if (run.kept(ScaledMatrix, M, equations, passes).scaling.row_scale[~equations] < 0.0).any():
+        run.forget(ScaledMatrix)  # a row that was turned round has since got a bound
+    return run.kept(ScaledMatrix, M, equations, passes)
 
 
 def _operator_steps(run: Run, passes: Passes, x: Vector, F: Vector, patience: int) -> Steps:
     box = run.box
     assert box.affine
     product, unscaled = product_with(box.affine.M), _unscaled(box.n)
-    symmetric = run.kept("first-order symmetry", lambda: is_symmetric_operator(product, unscaled, passes))
+    symmetric = run.kept(is_symmetric_operator, product, unscaled, passes)
     iteration = by_products(box, product, unscaled, symmetric, passes)
     began = run.iterations
     ending = yield from limited(stretches(run, iteration, x, F, patience), UNSCALED_STRETCHES)
     if run.iterations < began + UNSCALED_STRETCHES:
         return ending
-    scaling = run.kept("first-order scaling", lambda: probed(product, box.n))
+    scaling = run.kept(probed, product, box.n)
     if scaling.scale.max() > UNEVEN * scaling.scale.min():
         iteration = by_products(box, product, scaling, is_symmetric_operator(product, scaling, passes), passes)
     return (yield from stretches(run, iteration, x, F, patience))

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Indices, Mask, Vector
-from ...core.stall import Stall
+from ...aliases import Indices, Mask, Vector
+from ..core.stall import Stall
 from .conjugate_gradients import ConjugateGradients
 from .correction import Correction, Scaling
 from .operators import is_symmetric_operator, product_with

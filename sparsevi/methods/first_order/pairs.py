@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sparsevi_backends.jit import kernel
 
-from ....aliases import Indices, Mask, Vector
+from ...aliases import Indices, Mask, Vector
 
 # Mirror entries that agree to this share are equal. It allows for differences and for single precision.
 SAME = 1e-6

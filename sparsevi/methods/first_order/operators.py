@@ -8,10 +8,10 @@ import numpy as np
 
 from sparsevi_backends.iterative.dots import dot
 
-from ....aliases import Vector
-from ....problems.forms import BoxProblem
-from ....problems.maps import AffineMap
-from ....problems.operators import Operator
+from ...aliases import Vector
+from ...problems.forms import BoxProblem
+from ...problems.maps import AffineMap
+from ...problems.operators import Operator
 from .conjugate_gradients import ConjugateGradients
 from .correction import Correction, Scaling
 from .extragradient import AcceleratedExtragradient

@@ -10,11 +10,11 @@ cone adds t = Z·C·Δ. And where J = H'M⁻¹H, the bodies add their velocities
 import numpy as np
 import scipy.sparse as sp
 
-from ..aliases import Indices, Vector
-from ..kernels import cones
-from ..kernels.sparse import scatter
-from ..problems.low_rank import padded
-from ..problems.operators import LowRank, Matrix, sparse_part
+from ...aliases import Indices, Vector
+from ...kernels import cones
+from ...kernels.sparse import scatter
+from ...problems.low_rank import padded
+from ...problems.operators import LowRank, Matrix, sparse_part
 from .newton import NewtonSystem
 
 WIDEST_BLOCK = 12  # entries of a cone. A dense block gives each of its rows the pattern of all of them.

@@ -13,10 +13,10 @@ from sparsevi_backends.jit import kernel
 from sparsevi_backends.sparse.elimination import factor_pattern, lower_triangle
 from sparsevi_backends.sparse.ordering import minimum_degree
 
-from ..aliases import Indices, Vector
-from ..kernels.cones import jacobian_entries
-from .contact_blocks import Blocks, ContactBlocks, block_row
-from .linear_algebra import LinearAlgebra
+from ...aliases import Indices, Vector
+from ...kernels.cones import jacobian_entries
+from ..contact_blocks import Blocks, ContactBlocks, block_row
+from ..linear_algebra import LinearAlgebra
 
 Pattern = tuple[Indices, Indices, Indices]  # of L + U by block rows: pointers, sorted columns, the diagonal's places
 UNORDERED = 40  # contacts: up to here even a full factor costs less than an ordering

@@ -15,12 +15,12 @@ import scipy.sparse as sp
 
 from sparsevi_backends.iterative.dots import length
 
-from ....aliases import Vector
-from ....problems.forms import BoxProblem
-from ....problems.operators import sparse_part
-from ...core.method import Step, Steps, stalled
-from ...core.run import Run
-from ...core.stall import Stall
+from ...aliases import Vector
+from ...problems.forms import BoxProblem
+from ...problems.operators import sparse_part
+from ..core.method import Step, Steps, stalled
+from ..core.run import Run
+from ..core.stall import Stall
 from .extragradient import AcceleratedExtragradient
 from .operators import product_with
 from .passes import Passes

@@ -1,0 +1,1 @@
+"""What is known of a matrix. This is the only place that asks."""
