@@ -15,7 +15,8 @@ Demmel and Duff, "Solving sparse linear systems with sparse backward error".
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -86,6 +87,12 @@ class Criterion:
         self.problem, self.tol, self.rtol = problem, tol, rtol
         self.kept = kept or Kept()
         self.force_tol = rtol * self._force_at_origin() if rtol else 0.0
+
+    def on(self, problem: Formulation, kept: Kept) -> Self:
+        """The same test, for a part of the problem."""
+        criterion = copy(self)
+        criterion.problem, criterion.kept = problem, kept
+        return criterion
 
     def tests_in_reach(self, z: Vector, F: Vector, residual: float) -> list[str]:
         """The tests whose first part the point passes. That costs little, and most iterates get no further."""

@@ -74,7 +74,7 @@ def _solve_keywords(options: Options) -> dict[str, Any]:
 
 def _solve(square: SquareModel, keywords: dict[str, Any]) -> Result:
     """Solve the relaxed problem, and the strict one with what is left of the limits if that was not enough."""
-    from ..solving.relaxation import LARGEST_AMPLIFICATION
+    from ..methods.core.nested import LARGEST_AMPLIFICATION
     from ..solving.solve import solve
 
     began, iterations = time.perf_counter(), 0

@@ -19,6 +19,14 @@ class Multipliers:
 
 
 @dataclass
+class Origin:
+    """The problem that a presolve began with, and which of its unknowns are left."""
+
+    problem: "Formulation"
+    unknowns: Indices
+
+
+@dataclass
 class Formulation:
     """A point z is x followed by any multipliers. With ``projected`` set, only x is judged."""
 
@@ -31,6 +39,7 @@ class Formulation:
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
     relaxation: "Formulation | None" = None  # an easier problem in the first unknowns, which a solve tries first
     minimises: bool = False  # F is the gradient of an objective that the user stated
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         for form in (self.box, self.projected):
@@ -114,6 +123,8 @@ class Formulation:
 
     def name(self, i: int) -> str:
         """What the user calls row i of the judged form."""
+        if self.origin:
+            return self.origin.problem.name(self.origin.unknowns[i])
         if i >= self.n:
             return f"constraint[{self.pairing.rows[i - self.n] if self.pairing else i - self.n}]"
         return self.names[i] if self.names else self.projected.name(i) if self.projected else f"x[{i}]"

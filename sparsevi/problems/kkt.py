@@ -51,6 +51,10 @@ class KKTMap(Map):
             part.difference_in(units[: self.n])
 
     @property
+    def linear_constraints(self) -> AffineMap | None:
+        return self.g if isinstance(self.g, AffineMap) else None
+
+    @property
     def matrix_free(self) -> bool:
         return self.F.matrix_free
 

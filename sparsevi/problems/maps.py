@@ -69,6 +69,11 @@ class Map(ABC):
     def difference_in(self, units: Vector) -> None:  # noqa: B027 (most maps have nothing to do)
         """Set ``units``."""
 
+    @property
+    def linear_constraints(self) -> "AffineMap | None":
+        """The g of a KKT form whose constraints are linear, though its map is not."""
+        return None
+
 
 class AffineMap(Map):
     def __init__(self, M: Operator, q: Vector) -> None:

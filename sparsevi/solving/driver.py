@@ -13,9 +13,9 @@ from ..methods.core.run import OutOfTime, Run
 from ..problems.calls import with_time_check
 from ..result import Iteration, Result, Status, Timings
 from .controls import Controls
+from .presolving import presolve_first
 from .progress import Progress
 from .relaxation import on_relaxation
-from .rescaling import own_units_first
 
 _MET = Ending(Status.SOLVED, "the residual is within tol")
 
@@ -56,7 +56,7 @@ class Driver:
     def _steps(self, start: Vector | None) -> Steps:
         method, run = self._controls.method, self._run
         yield from on_relaxation(method, run, start)
-        return (yield from own_units_first(method, run, start))
+        return (yield from presolve_first(method, run, start))
 
     def _iterate(self, steps: Steps) -> Ending:
         run, controls = self._run, self._controls

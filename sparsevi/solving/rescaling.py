@@ -9,13 +9,12 @@ from ..aliases import Vector
 from ..diagnosis.point import Point
 from ..diagnosis.precision import OUT_OF_REACH, rounding_in_worst_row
 from ..methods.core.method import Method, Step, Steps, noted
-from ..methods.core.nested import nested
+from ..methods.core.nested import Nested
 from ..methods.core.run import Run, Workspace
 from ..problems.formulation import Formulation
 from ..problems.operators import Matrix, sparse_part
 from ..problems.rescaled import rescaled, rescaled_matrix
 from ..result import Status
-from ..systems.kept import Kept
 
 # In its own units a problem cannot be solved beyond about this many roundings.
 LAST_ROUNDINGS = 20.0
@@ -27,7 +26,7 @@ MOST_ROUNDS = 5
 class _SetUp:
     units: Units
     M: Matrix | None  # in those units, if the map is affine
-    kept: Kept
+    workspace: Workspace
 
 
 def own_units_first(method: Method, run: Run, start: Vector | None) -> Steps:
@@ -79,7 +78,7 @@ def _set_up(run: Run, units: Units) -> _SetUp:
 
 def _new_set_up(run: Run, units: Units) -> _SetUp:
     affine = run.box.affine
-    return _SetUp(units, rescaled_matrix(affine.M, *units) if affine else None, Kept())
+    return _SetUp(units, rescaled_matrix(affine.M, *units) if affine else None, run.workspace.part())
 
 
 def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) -> Steps:
@@ -88,9 +87,9 @@ def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) ->
     own_start = None if start is None else start / unknowns[: start.size]
     assert run.criterion
     tol, rtol = run.criterion.tol, run.criterion.rtol
-    workspace = Workspace(run.algebra, run.workspace.systems, set_up.kept)
-    inner = Run(problem, workspace, min(tol, rtol or tol), run.deadline, run.warm)
-    inner.begin(own_start)
+    nested = Nested(run, problem, own_start, set_up.workspace)
+    inner = nested.inner
+    inner.tol = min(tol, rtol or tol)
 
     def translated(step: Step) -> Step:
         return replace(step, z=unknowns * step.z, F=None if step.F is None else rows * step.F)
@@ -101,7 +100,7 @@ def _in_units(method: Method, run: Run, start: Vector | None, set_up: _SetUp) ->
             return False
         return inner.best_residual == 0.0 or (not rtol and _is_rounded(run))
 
-    ending = yield from nested(inner, method._steps(inner, own_start), translated, is_spent)
+    ending = yield from nested.steps(method._steps, translated, is_spent)
     return ending if ending.certificate is None else replace(ending, certificate=_normalised(ending.certificate / rows))
 
 

@@ -97,8 +97,7 @@ class Solver:
             self._formulation = updated_formulation(self._formulation, self._problem)
         if M is not None:
             self._formulation = None
-            self._workspace.of_matrix.clear()
-        self._workspace.of_problem.clear()
+        self._workspace.after_update(of_matrix=M is not None)
 
     def close(self) -> None:
         """Free the factorisations now, rather than when the solver is collected."""

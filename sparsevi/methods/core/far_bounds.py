@@ -4,17 +4,14 @@ A barrier centres x between its bounds, and a pivoting path starts on them. From
 digits left. Every iterate is still judged on the problem as it was stated.
 """
 
-from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 
 from ...aliases import Vector
 from ...result import Status
 from ...systems.far_bounds import FarBoundReached, Loosened, loosened
-from .method import Steps, noted, stalled
+from .method import Step, Steps, noted, stalled
+from .nested import Iterates, Nested
 from .run import Run
-
-Iterates = Callable[[Run, Vector | None], Steps]
 
 # A polishing step or two can land anywhere, and the method then goes on from where it was.
 MOST_STRAY_ITERATES = 2
@@ -33,21 +30,18 @@ def far_bounds_last(iterates: Iterates, run: Run, start: Vector | None) -> Steps
 
 
 def _on(box: Loosened, iterates: Iterates, run: Run, start: Vector | None) -> Steps:
-    """The method sees a copy of the run, which has the loosened problem and follows the run in all else."""
-    view, problem = copy(run), replace(run.problem, box=box)
-    view.problem = problem
-    steps, strays = iterates(view, start), 0
+    nested = Nested(run, replace(run.problem, box=box), start, run.workspace.part())
+    strays = 0
+
+    def watched(step: Step) -> Step:
+        nonlocal strays
+        strays = strays + 1 if box.strays(box.extend(step.z), step.F) else 0
+        if strays > MOST_STRAY_ITERATES:
+            raise FarBoundReached
+        return step
+
     try:
-        while True:
-            vars(view).update(vars(run), problem=problem)
-            step = next(steps)
-            strays = strays + 1 if box.strays(box.extend(step.z), step.F) else 0
-            if strays > MOST_STRAY_ITERATES:
-                return _REACHED
-            yield step
-    except StopIteration as stop:
-        return _REACHED if strays else stop.value
+        ending = yield from nested.steps(iterates, watched)
     except FarBoundReached:
         return _REACHED
-    finally:
-        steps.close()
+    return _REACHED if strays else ending

@@ -103,6 +103,10 @@ class Method:
         """
         return not self._stops_by_own_test
 
+    def _may_be_presolved(self, problem: Formulation) -> bool:
+        """Whether it may be given the problem that a presolve leaves. For a nonlinear map that costs a Jacobian."""
+        return self._may_be_rescaled
+
     def _objection(self, problem: Formulation) -> str | None:
         """Why this method cannot take the problem, naming one that can. By default it needs Newton systems."""
         if problem.box is not None and problem.box.matrix_free:

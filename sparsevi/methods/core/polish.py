@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...aliases import Vector
-from ...systems.presolve import Presolved
+from ...systems.presolve.singletons import Tightened
 from .active_set import ActiveSet
 from .method import Step, Steps, stalled
 from .run import Run
@@ -22,7 +22,7 @@ def polish(
     start: Vector,
     most_steps: int = 10,
     *,
-    presolved: Presolved | None = None,
+    presolved: Tightened | None = None,
     row_size: Vector | None = None,
     rho: float = RHO,
     may_pivot: bool = True,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class OutOfTime(Exception):
     """Raised inside a long stretch between iterates. The driver turns it into a status."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Workspace:
     """What a Solver keeps from one solve to the next."""
 
@@ -38,13 +39,25 @@ class Workspace:
     systems: dict[str, NewtonSystem] = field(default_factory=dict)
     of_matrix: Kept = field(default_factory=Kept)  # it lasts until M changes
     of_problem: Kept = field(default_factory=Kept)  # it depends on q or the bounds too, and lasts until any update
+    _parts: "WeakSet[Workspace]" = field(default_factory=WeakSet)
+
+    def part(self) -> "Workspace":
+        """For another statement of the problem. It shares the linear systems, and hears of each update."""
+        self._parts.add(part := Workspace(self.algebra, self.systems))
+        return part
+
+    def after_update(self, *, of_matrix: bool) -> None:
+        self.of_problem.clear()
+        if of_matrix:
+            self.of_matrix.clear()
+        for part in self._parts:
+            part.after_update(of_matrix=of_matrix)
 
     def close(self) -> None:
         for system in self.systems.values():
             system.close()
         self.systems.clear()
-        self.of_matrix.clear()
-        self.of_problem.clear()
+        self.after_update(of_matrix=True)
 
 
 @dataclass
@@ -65,7 +78,7 @@ class Run:
     verdict: Verdict = field(init=False)  # on the best point
     _force_tol: float = field(init=False)
     _rank: tuple[bool, float] = field(init=False)  # of the best point; the lower the better
-    _units: tuple[Vector, Vector] | None = field(init=False, default=None)
+    units: tuple[Vector, Vector] | None = field(init=False, default=None)  # see ``rank_by``
 
     @property
     def box(self) -> BoxProblem:
@@ -121,15 +134,15 @@ class Run:
 
     def rank_by(self, rows: Vector, unknowns: Vector) -> None:
         """From now on, the best point is that with the least residual in these units of F and x."""
-        self._units = rows, unknowns
+        self.units = rows, unknowns
         self._rank = self._ranked(self.best, self._value(self.best), self.verdict)
 
     def _ranked(self, point: Vector, F: Vector | None, verdict: Verdict) -> tuple[bool, float]:
         """A point whose rows were judged comes before one whose residual is too large for that."""
         if verdict.passed:
             return False, -math.inf
-        if self._units and F is not None and self.residual < math.inf:
-            return False, float(self.box.excess(point, F, *self._units).max())
+        if self.units and F is not None and self.residual < math.inf:
+            return False, float(self.box.excess(point, F, *self.units).max())
         return (False, verdict.excess) if verdict.test else (True, self.residual)
 
     def _value(self, point: Vector) -> Vector | None:

@@ -6,7 +6,6 @@ and Coulomb friction". The friction is r_T = a - b, and λ is the speed of the s
     r_N >= 0 ⟂ u_N >= 0,    a >= 0 ⟂ λ + u_T >= 0,    b >= 0 ⟂ λ - u_T >= 0,    λ >= 0 ⟂ μ·r_N - a - b >= 0
 """
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 
 import scipy.sparse as sp
@@ -16,8 +15,8 @@ from ...problems.complementarity import LCP
 from ...problems.formulation import Formulation
 from ...problems.friction import ContactProblem
 from ..core.method import Method, Step, Steps, stalled
-from ..core.nested import nested
-from ..core.run import Run, Workspace
+from ..core.nested import Nested
+from ..core.run import Run
 from .scaled import has_blocks
 
 
@@ -37,14 +36,13 @@ class AsLCP(Method):
         form = run.problem.projected
         assert isinstance(form, ContactProblem)
         lcp, reactions = _as_lcp(form)
-        inner = Run(lcp._formulate(None), Workspace(run.algebra), run.tol, run.deadline, False)
-        inner.begin(None)
+        nested = Nested(run, lcp._formulate(None), None)
+        inner = nested.inner
 
         def translated(step: Step) -> Step:
             return replace(step, z=reactions @ inner.latest, F=None, final=True, method=self.inner.name)
 
-        with closing(inner.workspace):
-            yield from nested(inner, self.inner._steps(inner, None), translated, lambda: inner.best_residual == 0.0)
+        yield from nested.steps(self.inner._steps, translated, lambda: inner.best_residual == 0.0)
         return stalled(f"{self.inner.name} did not solve the problem as an LCP")
 
 

@@ -10,8 +10,6 @@ import scipy.sparse as sp
 from sparsevi_backends.sparse.scaling import equilibrate
 
 from ...aliases import Vector
-from ...problems.kkt import KKTMap
-from ...problems.maps import AffineMap
 from ...problems.operators import sparse_part
 from ...result import Status
 from ..core.method import Ending, Method, Steps, stalled
@@ -64,8 +62,8 @@ def _inequalities(run: Run, constraints_only: bool = False) -> Farkas | None:
     rising, falling = np.isinf(box.ub), np.isinf(box.lb)
     if box.sparse_affine:
         M, q = box.sparse_affine
-    elif isinstance(box.map, KKTMap) and isinstance(box.map.g, AffineMap):
-        n, g = box.n_primal, box.map.g
+    elif g := box.map.linear_constraints:
+        n = box.n_primal
         M = sp.block_array([[None, sp.csr_array((n, box.n - n))], [-sparse_part(g.M), None]], format="csr")
         q = np.concatenate([np.zeros(n), -g.q])
         constraints_only = True

@@ -16,7 +16,7 @@ from ...aliases import Vector
 from ...diagnosis.point import Point
 from ...diagnosis.precision import rounding_in_worst_row
 from ...result import Status
-from ...systems.presolve import Presolved
+from ...systems.presolve.singletons import Tightened
 from ..core.far_bounds import far_bounds_last
 from ..core.method import Ending, Step, Steps, noted, stalled
 from ..core.paper_method import PaperMethod
@@ -80,7 +80,7 @@ class InteriorPoint(PaperMethod):
         return far_bounds_last(self._safeguarded_steps, run, start)
 
     def _safeguarded_steps(self, run: Run, start: Vector | None) -> Steps:
-        presolved = Presolved(run.box)
+        presolved = Tightened(run.box)
         rules = (LinearRules if run.box.affine else NonlinearRules)(run, presolved.box, self.level)
         return _safeguarded(run, rules, presolved, start)
 
@@ -95,7 +95,7 @@ def _as_published(rules: PublishedRules) -> Steps:
     return Ending(Status.INACCURATE, "the paper's test, ‖G‖ < 1e-5, was met")
 
 
-def _safeguarded(run: Run, rules: Rules, presolved: Presolved, start: Vector | None) -> Steps:
+def _safeguarded(run: Run, rules: Rules, presolved: Tightened, start: Vector | None) -> Steps:
     note = ""
     for width in WIDTHS if run.box.affine else WIDTHS[:1]:
         rules.width = width
@@ -120,7 +120,7 @@ def _safeguarded(run: Run, rules: Rules, presolved: Presolved, start: Vector | N
     return ending
 
 
-def _follow(run: Run, rules: Rules, presolved: Presolved, patient: bool) -> Steps:
+def _follow(run: Run, rules: Rules, presolved: Tightened, patient: bool) -> Steps:
     stall, short = Stall(), 0
     polish_gap, suspect_size = POLISH_GAP, DIVERGENCE * (1.0 + np.abs(rules.point.x).max())
     while (step := rules.advance()) is not None:
@@ -157,7 +157,7 @@ def _polish(
     rules: Rules,
     start: Vector,
     most_steps: int,
-    presolved: Presolved | None = None,
+    presolved: Tightened | None = None,
     row_size: Vector | None = None,
 ) -> Steps:
     """A factorisation that may not pivot needs the proximal term that the iterations found for it."""

@@ -18,7 +18,8 @@ from ...problems.low_rank import dense, plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
 from ..core.active_set import ActiveSet
 from ..core.method import limited
-from ..core.run import Run, Workspace
+from ..core.nested import Nested
+from ..core.run import Run
 from ..interior_point.method import InteriorPoint
 from ..pivoting.kernels import UNFINISHED
 from ..pivoting.path import FirstBasis, LemkePath, Scaled
@@ -138,21 +139,13 @@ class Subproblem:
     def _by_interior_point(self, z: Vector, F: Vector, shift: float) -> Vector | None:
         run, box, J = self._run, self._box, self._J
         S = sparse_part(J) + sp.diags_array(shift * self._row_size, format="csr")
-        inner = _linear_run(run, plus_term(S, J), z, F)
-        enough = FORCING * self._residual(z, F, shift, np.zeros(box.n))
+        linear = affine_box(plus_term(S, J), F, box.lb - z, box.ub - z)
+        linear.n_primal = box.n_primal
+        nested = Nested(run, Formulation(box.n, linear), None, run.workspace.part())
+        inner, enough = nested.inner, FORCING * self._residual(z, F, shift, np.zeros(box.n))
         self._factored = None
-        for iterate in limited(InteriorPoint()._steps(inner, None), INTERIOR_POINT_BUDGET):
+        for _ in limited(nested.steps(InteriorPoint()._steps), INTERIOR_POINT_BUDGET):
             run.check_time()
-            inner.record(iterate)
             if inner.solved or self._residual(z, F, shift, inner.latest) <= enough:
                 return inner.latest.copy()
         return None
-
-
-def _linear_run(run: Run, J: Matrix, z: Vector, F: Vector) -> Run:
-    """A run on the linearisation at z, with the step as its unknown. It shares the analyses of the Newton systems."""
-    box = affine_box(J, F, run.box.lb - z, run.box.ub - z)
-    box.n_primal = run.box.n_primal
-    inner = Run(Formulation(box.n, box), Workspace(run.algebra, run.workspace.systems), run.tol, run.deadline, False)
-    inner.begin(None)
-    return inner

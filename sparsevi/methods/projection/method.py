@@ -51,6 +51,9 @@ class ProjectionMethod(PaperMethod):
         """Sun's methods use no Jacobian, and they need a map that stays monotone."""
         return False
 
+    def _may_be_presolved(self, problem: Formulation) -> bool:
+        return self.safeguards and problem.judged.affine is not None
+
     def _objection(self, problem: Formulation) -> str | None:
         return None
 

@@ -1,0 +1,38 @@
+"""The one pass over a matrix that spares most problems the rest of the presolve."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsevi_backends.jit import kernel
+
+from ...aliases import Indices, Vector
+
+
+class Counts(NamedTuple):
+    """The nonzeros off the diagonal in each row and column. A stored zero is not counted."""
+
+    in_row: Indices
+    in_column: Indices
+    diagonal: Vector
+
+
+def count_entries(M: sp.csr_array) -> Counts:
+    return Counts(*_count(M.indptr, M.indices, M.data))
+
+
+@kernel
+def _count(indptr: Indices, indices: Indices, data: Vector) -> tuple[Indices, Indices, Vector]:
+    n = indptr.size - 1
+    in_row, in_column, diagonal = np.empty(n, np.int32), np.zeros(n, np.int32), np.empty(n)
+    for i in range(np.uintp(n)):
+        count, own = 0, 0.0
+        for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + np.uintp(1)])):
+            j = np.uintp(indices[k])
+            is_coupling = (data[k] != 0.0) & (j != i)
+            count += is_coupling
+            in_column[j] += is_coupling
+            own += data[k] if j == i else 0.0
+        in_row[i], diagonal[i] = count, own
+    return in_row, in_column, diagonal
