@@ -39,6 +39,15 @@ class Seconds:
     solves: float = 0.0
 
 
+@dataclass
+class Tally:
+    """The calls of a backend so far. Unlike their times, these are the same in every run."""
+
+    factorizations: int = 0
+    solves: int = 0
+    iterative_solves: int = 0
+
+
 class LinearSolver:
     """Solve systems on one pattern, with one backend, for one thread at a time.
 
@@ -72,6 +81,7 @@ class LinearSolver:
         self._signs = np.ones(self.n) if signs is None else _vector(signs, self.n, "signs")
         if signs is not None and not (np.abs(self._signs) == 1.0).all():
             raise ValueError("signs must be +1 or -1")
+        self._is_direct = self.backend.direct is not False
         self._threads = max(1, int(threads))
         self._monitor = monitor or Monitor()
         thin = backend == "auto" and self.backend.name == "ldl"  # which is chosen only for a thin envelope
@@ -86,7 +96,7 @@ class LinearSolver:
         self.escalates = True
         self.shift = 0.0
         self.error = math.inf
-        self.seconds = Seconds()
+        self.seconds, self.tally = Seconds(), Tally()
 
     def factor(self, values: Vector, regularization: float = 0.0, products: Products | None = None) -> None:
         """Factor ``values`` + shift·diag(signs), with a shift of at least ``regularization``, kept in ``shift``.
@@ -123,6 +133,8 @@ class LinearSolver:
             self.error = size
             return np.zeros(self.n)
         transpose = bool(transpose)
+        self.tally.solves += self._is_direct
+        self.tally.iterative_solves += not self._is_direct
         best = self._refine(self._values, b, transpose, tolerance, size, max_steps)
         if best.excess > max(POOR, tolerance) * size and not self.backend.takes_products:  # it has tried all it has
             best = self._recover(best, b, transpose, tolerance, size, max_steps)
@@ -178,6 +190,7 @@ class LinearSolver:
             finally:
                 self.seconds.analysis += perf_counter() - start
         start, analysed = perf_counter(), self._factorization
+        self.tally.factorizations += self._is_direct
         analysed.check_time = self._monitor.poll
         try:
             self._budget.factor(analysed, partial(analysed.factor, self._shifted), self._abandon)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..aliases import Vector
 from ..errors import ProblemError
 from ..methods import Auto, Multilevel
-from ..methods.core.method import Method, Steps
+from ..methods.core.method import Method, Steps, limited, noted
 from ..methods.core.run import Run
 from ..methods.first_order.method import FirstOrder
 from .factor_free import factor_free_steps
@@ -37,7 +37,9 @@ class DistributedAuto(Auto):
             stages.insert(0 if survey.is_elliptic else 1, (DistributedMultilevel(), "M comes from a mesh"))
         failure = ""
         for method, why in stages:
-            ending = yield from run.stage(method, start, failure + why)
+            ending = yield from noted(
+                limited(method._steps(run, start), method._default_max_iter), failure + why, method.name
+            )
             start, failure = run.best.copy(), f"{ending.reason}; "
         return ending
 

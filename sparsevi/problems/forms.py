@@ -18,6 +18,8 @@ from .operators import Matrix, Operator
 @dataclass
 class Stopwatch:
     seconds: float = 0.0
+    values: int = 0  # the calls of each kind
+    jacobians: int = 0
 
 
 @dataclass
@@ -62,6 +64,7 @@ class MapProblem:
         if start := self._recalled(z):
             return np.positive(start.F, out=out)
         began = perf_counter()
+        self.stopwatch.values += 1
         value = self.map.value(z, out)
         self.stopwatch.seconds += perf_counter() - began
         return value
@@ -73,6 +76,7 @@ class MapProblem:
         if self.latest_jacobian and np.array_equal(z, self.latest_jacobian.z):
             return self.latest_jacobian.jacobian
         began = perf_counter()
+        self.stopwatch.jacobians += 1
         try:
             value = self.map.jacobian(z, F)
         finally:  # the time limit may end a long round of differences

@@ -85,6 +85,7 @@ class Solver:
             except BackendError as error:
                 raise ProblemError(str(error)) from None
         if result.success:
+            self._workspace.record.add((row.method for row in result.history), result.method)
             self._last = replace(result, x=result.x.copy(), multipliers=result.multipliers.copy())
         return result
 
@@ -97,6 +98,8 @@ class Solver:
             self._formulation = updated_formulation(self._formulation, self._problem)
         if M is not None:
             self._formulation = None
+        if not (lb is None and ub is None and M is None):
+            self._workspace.record.doubt_the_past()
         self._workspace.after_update(of_matrix=M is not None)
 
     def close(self) -> None:

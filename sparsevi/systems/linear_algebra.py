@@ -8,7 +8,7 @@ from time import perf_counter
 import scipy.sparse as sp
 
 from sparsevi_backends import Backend, Facts, Kind
-from sparsevi_backends.layer import LinearSolver, Seconds
+from sparsevi_backends.layer import LinearSolver, Seconds, Tally
 from sparsevi_backends.monitor import Monitor
 
 from ..aliases import Vector
@@ -25,6 +25,7 @@ class LinearAlgebra:
         self.threads = threads
         self.monitor = Monitor()  # the driver sets its hooks
         self.seconds = Phases()  # every solver that is opened here adds to it
+        self.tally = Tally()  # and to this
         # What solved the latest linear system. A method with linear algebra of its own sets this too.
         self.latest: Facts | None = None
 
@@ -41,7 +42,7 @@ class LinearAlgebra:
         if backend and backend.kinds == {Kind.UNSYMMETRIC}:
             kind, signs = Kind.UNSYMMETRIC, None
         solver = LinearSolver(backend or "auto", matrix, kind, signs, self.threads, self.monitor)
-        solver.seconds = self.seconds
+        solver.seconds, solver.tally = self.seconds, self.tally
         return solver
 
     def restart(self) -> None:

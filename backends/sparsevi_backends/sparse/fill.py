@@ -82,7 +82,11 @@ class Fill:
 
     @property
     def _product_seconds(self) -> float:
-        return PRODUCT_PER_ENTRY * self.stored + PRODUCT_PER_ROW * max(self.n, 1)
+        return product_seconds(self.n, self.stored)
+
+
+def product_seconds(n: int, stored: int) -> float:
+    return PRODUCT_PER_ENTRY * stored + PRODUCT_PER_ROW * max(n, 1)
 
 
 def estimate_fill(matrix: sp.csr_array, symmetric: bool = True) -> Fill:

@@ -1,6 +1,7 @@
-"""The whole policy of ``method="auto"``.
+"""``method="auto"``.
 
-``stages`` lists which methods a problem gets, in what order and for how long: read it first. It asks its questions of
-a ``Case``, which ``case`` answers, and ``cost`` weighs first-order steps against a factor. ``method`` runs the list,
-and ``restarts`` is its last stage.
+``policy`` lists the methods that compete for a problem, and which goes first: read it first. It asks its questions of a
+``case``. The ``scheduler`` shares the effort among the methods by their progress, in the units of ``prices``, and
+``method`` ties these together. ``drift`` watches first-order steps for a proof that there is no solution, and
+``restarts`` is the last resort.
 """

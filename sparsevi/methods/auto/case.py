@@ -4,18 +4,27 @@ from functools import cached_property
 
 import numpy as np
 
+from sparsevi_backends.memory import spell_bytes
+
 from ...aliases import Vector
 from ...diagnosis.point import Point
 from ...diagnosis.precision import OUT_OF_REACH, SMALL_RESIDUAL, rounding_in_worst_row
 from ...problems.operators import Matrix
+from ...systems.survey.survey import Survey
 from ..core.method import Method
 from ..core.run import Run
 from ..core.start import centre
+from ..interior_point.control_system import is_heavy_control
 from ..multilevel.suitability import reason_to_try
+from ..pivoting.branching import MOST_SEARCHED
+from .old import is_unlike_a_mesh
 
 TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
 SMALL = 1500  # up to this size pivoting is affordable as a second opinion
 DENSE = 0.25  # with this share of M stored, a whole path costs no more than a few factorisations
+LEAST_SURVEYED = 1000  # unknowns: below this even a dense factor is cheap
+# A node of the search costs about as much as the nonzeros of M and this many more a row. The work is some ten seconds.
+ROW_COST, SEARCH_WORK, MOST_NODES = 60, 2e7, 3000
 FEW = 2000  # a nonlinear problem of this size gains nothing from a hierarchy
 # A residual below this share of F at an ordinary point is small, whatever the units.
 SMALL_SHARE = 1e-12
@@ -70,6 +79,52 @@ class Case:
     def multilevel_reason(self) -> str | None:
         """Why multigrid suits the problem, or None."""
         return reason_to_try(self.run, self.jacobian)
+
+    @cached_property
+    def survey(self) -> Survey | None:
+        """None for a problem that is too small to need one, or has no Jacobian at its start."""
+        is_large = self.has_entries and self.run.box.n >= LEAST_SURVEYED
+        return self.run.survey(self.jacobian) if is_large and self.jacobian is not None else None
+
+    @property
+    def is_unlike_a_mesh(self) -> bool:
+        return is_unlike_a_mesh(self)
+
+    @property
+    def is_heavy(self) -> bool:
+        """A backend that the user named must be used, however heavy its factor."""
+        return not self.run.algebra.named and self.survey is not None and self.survey.is_heavy
+
+    @property
+    def factor_fits(self) -> bool:
+        return not (self.is_heavy and self.survey and not self.survey.fill.fits) or self.is_control
+
+    @property
+    def factor_size(self) -> str:
+        assert self.survey
+        return f"a factor would take about {spell_bytes(self.survey.fill.bytes)}"
+
+    @cached_property
+    def is_control(self) -> bool:
+        """Whether the interior-point method would solve its systems by multigrid."""
+        return self.is_heavy and is_heavy_control(self.run)
+
+    @property
+    def has_iterative_backend(self) -> bool:
+        return self.run.algebra.named is not None and self.run.algebra.named.direct is False
+
+    @property
+    def may_be_a_program(self) -> bool:
+        """Whether M is symmetric, or has the form of a KKT matrix. The interior-point method then seldom fails."""
+        return self.run.system().signs(self.jacobian) is not None
+
+    @property
+    def nodes_to_search(self) -> int:
+        """For a search of the active sets, or 0 if there can be none."""
+        box = self.run.box
+        if not box.sparse_affine or box.n > MOST_SEARCHED:
+            return 0
+        return min(int(SEARCH_WORK / (box.sparse_affine[0].nnz + ROW_COST * box.n)), MOST_NODES)
 
 
 def only_rounding_is_left(run: Run) -> bool:

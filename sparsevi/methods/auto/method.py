@@ -1,6 +1,7 @@
-"""``Auto`` runs the stages, and decides when no later one could do better."""
+"""``Auto`` holds the contests of the policy in turn, and decides when no later one could do better."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,33 +11,40 @@ from ...result import Status
 from ..core.method import NOWHERE_FINITE, Ending, Method, Steps
 from ..core.run import Run
 from .case import Case
-from .stages import Stage, stages
+from .policy import contests
+from .prices import Prices
+from .scheduler import Entrant, Scheduler
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """Look at the problem, pick a method, and move on when it stalls."""
+    """Let the methods that suit the problem compete, and give the effort to the one that makes most progress."""
 
     name = "auto"
-    _default_max_iter = 1_000_000  # each stage has a budget of its own
+    _default_max_iter = 1_000_000  # each method has a limit of its own
     _remedy = ""
 
     def _objection(self, problem: Formulation) -> str | None:
         return None
 
     def _steps(self, run: Run, start: Vector | None) -> Steps:
-        case, failure = Case(run, start), ""
-        for stage in stages(case):
-            own_start = None if stage.ignores_start else case.run.best.copy() if stage.resumes else start
-            ending = yield from run.stage(stage.method, own_start, failure + stage.why, stage.budget)
-            if _is_final(case, stage, ending):
+        case = Case(run, start)
+        prices = Prices(case)
+        scheduler = Scheduler(run, start, prices, partial(_is_final, case))
+        for entrants in contests(case, prices):
+            ending = yield from scheduler.contest(entrants)
+            if scheduler.is_over:
                 break
-            failure = f"{ending.reason}; "
+        else:
+            if not case.factor_fits:
+                ending = replace(
+                    ending, reason=f"{ending.reason}, and {case.factor_size}, which does not fit", conclusive=True
+                )
         return NOWHERE_FINITE if run.best_residual == np.inf and ending.status == Status.STALLED else ending
 
 
-def _is_final(case: Case, stage: Stage, ending: Ending) -> bool:
-    if stage.trusted_at_rounding and case.tol_is_out_of_reach:
+def _is_final(case: Case, entrant: Entrant, ending: Ending) -> bool:
+    if entrant.trusted_at_rounding and case.tol_is_out_of_reach:
         return True
     if ending.status == Status.INACCURATE:
         return not (case.has_entries and case.may_pivot)  # pivoting may find a solution with less rounding in it

@@ -36,7 +36,7 @@ class Step:
     inner: int = 0
     final: bool = True  # False asks the driver to go on even if the residual is met
     note: str = ""  # why a stage, a path or a restart began with this iterate
-    method: str = ""  # filled in by ``Run.stage``
+    method: str = ""  # filled in by ``auto``
     facts: Facts | None = None  # of linear algebra that the method does itself, without a Newton system
 
 
@@ -84,6 +84,7 @@ class Method:
     name: ClassVar[str]
     _default_max_iter: ClassVar[int] = 500
     _uses_backend: ClassVar[bool] = True  # if not, a backend that the user names is refused
+    _shares_systems: ClassVar[bool] = True  # its memory is that of the run's Newton systems
     _remedy: ClassVar[str] = "method='auto'"  # what the message of a failure suggests
 
     def __post_init__(self) -> None:
@@ -116,6 +117,12 @@ class Method:
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         """Yield iterates until the driver stops asking. ``start`` is x, x with multipliers, or None, and unclipped."""
         raise NotImplementedError
+
+    def _release(self, run: Run) -> None:
+        """Give memory back while ``_steps`` is suspended. What is still needed is built again when it goes on."""
+        if self._shares_systems:
+            for system in run.workspace.systems.values():
+                system.close()
 
     def _require_range(self, setting: str, low: float, high: float = math.inf, *, whole: bool = False) -> None:
         """Refuse a setting outside (low, high), or outside [low, high] for a whole number."""

@@ -8,8 +8,8 @@ from ...aliases import Vector
 from ...systems.presolve.singletons import Tightened
 from .active_set import ActiveSet
 from .method import Step, Steps, stalled
+from .progress import PROGRESS
 from .run import Run
-from .stall import PROGRESS
 
 # A proximal term keeps a singular system solvable, and the step short in the directions that change nothing.
 RHO = 1e-10

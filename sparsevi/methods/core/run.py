@@ -19,7 +19,8 @@ from ...systems.kept import Arguments, Kept, Work
 from ...systems.linear_algebra import LinearAlgebra
 from ...systems.solvers.newton import NewtonSystem
 from ...systems.survey.survey import Survey
-from .method import Method, Step, Steps, limited, noted
+from .method import Step
+from .record import Record
 
 # The rows that fail need not fall as fast as the residual, so a lowered aim leaves this much room.
 AIM_MARGIN = 2.0
@@ -39,11 +40,12 @@ class Workspace:
     systems: dict[str, NewtonSystem] = field(default_factory=dict)
     of_matrix: Kept = field(default_factory=Kept)  # it lasts until M changes
     of_problem: Kept = field(default_factory=Kept)  # it depends on q or the bounds too, and lasts until any update
+    record: Record = field(default_factory=Record)
     _parts: "WeakSet[Workspace]" = field(default_factory=WeakSet)
 
     def part(self) -> "Workspace":
         """For another statement of the problem. It shares the linear systems, and hears of each update."""
-        self._parts.add(part := Workspace(self.algebra, self.systems))
+        self._parts.add(part := Workspace(self.algebra, self.systems, record=self.record))
         return part
 
     def after_update(self, *, of_matrix: bool) -> None:
@@ -205,8 +207,3 @@ class Run:
         """Drop set-up work that has proved useless."""
         self.workspace.of_matrix.drop(build)
         self.workspace.of_problem.drop(build)
-
-    def stage(self, method: Method, start: Vector | None, why: str, budget: int | None = None) -> Steps:
-        """Run a method under its own name for at most ``budget`` iterations, noting why in the history."""
-        self.algebra.latest = None
-        return noted(limited(method._steps(self, start), budget or method._default_max_iter), why, method.name)

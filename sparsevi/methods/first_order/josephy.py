@@ -19,8 +19,8 @@ from ...aliases import Vector
 from ...problems.forms import BoxProblem
 from ...problems.operators import sparse_part
 from ..core.method import Step, Steps, stalled
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .extragradient import AcceleratedExtragradient
 from .operators import product_with
 from .passes import Passes

@@ -42,6 +42,7 @@ class FirstOrder(Method):
     name = "first-order"
     _default_max_iter = 10_000  # each is a stretch of up to a hundred products
     _uses_backend = False
+    _shares_systems = False
 
     patience: int = PATIENCE
 

@@ -4,8 +4,8 @@ import math
 
 from ...aliases import Vector
 from ..core.method import Step, Steps, stalled
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .passes import Stepper
 
 # A stretch is this share of the products so far, within these limits. The turn between two costs about four.

@@ -15,7 +15,7 @@ from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Indices, Mask, Vector
-from ..core.stall import Stall
+from ..core.progress import Stall
 from .conjugate_gradients import ConjugateGradients
 from .correction import Correction, Scaling
 from .operators import is_symmetric_operator, product_with

@@ -18,8 +18,8 @@ from ...kernels import cones
 from ...problems.formulation import Formulation
 from ...problems.friction import ContactProblem
 from ..core.method import Method, Step, Steps, stalled
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .scaled import matrix_objection, scaled
 
 FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA = 0.1, 1e-6, 1e6  # relative to a diagonal of 1

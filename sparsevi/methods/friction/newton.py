@@ -22,8 +22,8 @@ from ...problems.formulation import Formulation
 from ...problems.rounding import EPSILON
 from ...result import Status
 from ..core.method import Ending, Method, Step, Steps, stalled
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .scaled import ScaledCones, matrix_objection, scaled
 
 # σ is relative to a diagonal of 1. Below the least, rounding in a singular matrix would decide the step.

@@ -14,8 +14,8 @@ import numpy as np
 from ...aliases import Vector
 from ...problems.formulation import Formulation
 from ..core.method import Method, Step, Steps, stalled
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .scaled import ScaledBlocks, cone_form, has_blocks, matrix_objection
 from .sweep_kernels import sweep
 

@@ -21,8 +21,8 @@ from ..core.far_bounds import far_bounds_last
 from ..core.method import Ending, Step, Steps, noted, stalled
 from ..core.paper_method import PaperMethod
 from ..core.polish import RHO, polish
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from ..infeasibility.search import certify_from
 from .linear_rules import LinearRules
 from .nonlinear_rules import NonlinearRules

@@ -31,6 +31,7 @@ class Multilevel(Method):
 
     name = "multilevel"
     _default_max_iter = 200
+    _shares_systems = False
 
     reduction: float = 0.1
     coordinates: Any = None

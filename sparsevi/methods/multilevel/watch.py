@@ -2,7 +2,7 @@
 
 from math import inf
 
-from ..core.stall import Stall
+from ..core.progress import Stall
 
 MARGIN = 0.5  # the linear residual aimed at, relative to tol; the rest is left for rounding
 PATIENCE, PATIENCE_IF_STILL = 5, 2  # steps in a row that may pass without progress, as the active set moves or not

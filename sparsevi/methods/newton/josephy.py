@@ -10,8 +10,8 @@ import numpy as np
 from ...aliases import Vector
 from ...problems.operators import Matrix
 from ..core.method import Step, Steps, stalled
+from ..core.progress import PROGRESS
 from ..core.run import Run
-from ..core.stall import PROGRESS
 from .least_squares import least_squares_target
 from .merit import Merit, MeritPoint
 from .scaling import Scales, measure_scales

@@ -9,8 +9,8 @@ from ...kernels import fischer_burmeister
 from ...problems.operators import Matrix
 from ...systems.metric import row_norms
 from ..core.active_set import ActiveSet
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .merit import Merit, MeritPoint
 
 # Rows are scaled anew only when a slope has changed by this factor, so that merits stay comparable.

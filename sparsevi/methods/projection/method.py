@@ -16,8 +16,8 @@ from ...problems.formulation import Formulation
 from ...result import Status
 from ..core.method import Ending, Step, Steps, stalled
 from ..core.paper_method import PaperMethod
+from ..core.progress import Stall
 from ..core.run import Run
-from ..core.stall import Stall
 from .walk import Walk
 
 ETA = 0.95  # the η of Sun's paper

@@ -1,0 +1,152 @@
+"""The policy of ``auto``: its contests from the first to the last, and who takes part in each.
+
+The first entrant of a contest begins. After that the ``scheduler`` follows their progress, and a greater doubt only
+makes a method wait longer. A contest is held if all entrants of those before it have failed.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..first_order.method import FirstOrder
+from ..friction.admm import ConeADMM
+from ..friction.newton import ConeNewton
+from ..friction.planar import AsLCP
+from ..friction.sweeps import GaussSeidel
+from ..homotopy.smoothing import SmoothingHomotopy
+from ..infeasibility.search import CertificateSearch
+from ..interior_point.method import InteriorPoint
+from ..multilevel.method import Multilevel
+from ..newton.conflict import ConflictSearch
+from ..newton.flow import Flow
+from ..newton.linearised import LinearisedNewton
+from ..newton.method import Newton
+from ..newton.proximal import ProximalNewton
+from ..pivoting.branching import Branching
+from ..pivoting.lemke import Lemke
+from ..projection.projection_contraction import ProjectionContraction
+from .case import Case, only_rounding_is_left
+from .drift import WatchedFirstOrder
+from .prices import Prices
+from .restarts import Restarts
+from .scheduler import Entrant
+
+# The doubt of a method that may well work, and of one that seldom does.
+LIKELY, POSSIBLE, UNLIKELY = 2.0, 8.0, 32.0
+# Iterations for a method that has no end of its own, or that is only a fallback.
+BUDGET = 100
+
+
+def contests(case: Case, prices: Prices) -> Iterator[Iterable[Entrant]]:
+    if case.suits(ConeNewton()):
+        yield from ([entrant] for entrant in _cones(case))
+        return
+    if not case.has_entries:
+        yield from ([entrant] for entrant in _products_only(case))
+        return
+    yield _affine(case, prices) if case.run.box.affine else _nonlinear(case, prices)
+    if not case.factor_fits:
+        return
+    yield [Entrant(CertificateSearch(), "there may be no solution")]
+    if case.run.best_residual == np.inf:
+        return
+    if not only_rounding_is_left(case.run):
+        if not (case.run.box.affine or case.is_large):
+            yield [Entrant(ConflictSearch(), "some rows may conflict")]
+        yield from ([entrant] for entrant in _not_monotone(case))
+    if case.start is not None and not case.run.box.affine:  # where solutions are many, a far start leads to a far one
+        yield [Entrant(LinearisedNewton(restarts=0), "the start may be to blame", ignores_start=True)]
+        yield [Entrant(InteriorPoint(), "the start may be to blame", budget=BUDGET, ignores_start=True)]
+    if not only_rounding_is_left(case.run):
+        yield [Entrant(Restarts(), "another start may be better")]
+
+
+def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
+    if pivots_first := case.may_pivot and case.is_tiny_or_dense:
+        yield Entrant(Lemke(retries=0), "a tiny or dense LCP", prices.pivoting)
+    else:
+        yield from _without_a_factor(case, prices, first=True)
+    if case.factor_fits:
+        if is_warm := case.run.warm and not (pivots_first or case.multilevel_reason):
+            yield Entrant(Newton(), "a warm start", partial(prices.newton_steps, 4))
+        elif is_warm := case.run.algebra.takes_products:
+            yield Entrant(Newton(), "its systems suit a Krylov method", partial(prices.newton_steps, 30))
+        barrier = partial(prices.newton_steps, 15, solves=4, by_iteration=case.is_control)
+        yield Entrant(InteriorPoint(), "M may be singular or degenerate", barrier)
+        if case.may_pivot:
+            yield Entrant(Lemke(), "M may not be monotone", prices.pivoting, UNLIKELY)
+        if not is_warm:
+            doubt = UNLIKELY if case.may_be_a_program else LIKELY
+            yield Entrant(Newton(), "M may not be monotone", partial(prices.newton_steps, 10), doubt)
+    if not pivots_first:
+        yield from _without_a_factor(case, prices, first=False)
+
+
+def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
+    """On a small problem the user's Jacobians are the cost to save, and on a large one the factorisations."""
+    barrier, far = partial(prices.newton_steps, 20, solves=4), "the active set may be far from that of the start"
+    if not case.is_large:
+        yield Entrant(LinearisedNewton(), "a nonlinear map", partial(prices.newton_steps, 30))
+        yield Entrant(InteriorPoint(), far, barrier, UNLIKELY)
+        yield Entrant(Newton(), "a nonlinear map", partial(prices.newton_steps, 20), UNLIKELY, BUDGET)
+        return
+    yield from _without_a_factor(case, prices, first=True)
+    if case.factor_fits:
+        doubt = POSSIBLE if case.multilevel_reason else 1.0
+        yield Entrant(Newton(), "a few Newton steps from the start", partial(prices.newton_steps, 8), POSSIBLE)
+        yield Entrant(InteriorPoint(), far, barrier, doubt)
+        yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), POSSIBLE * doubt)
+        yield Entrant(
+            LinearisedNewton(), "whole linearised problems", partial(prices.newton_steps, 60), POSSIBLE * doubt
+        )
+    yield from _without_a_factor(case, prices, first=False)
+
+
+def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[Entrant]:
+    """Those that the survey puts before the methods that factor, or else the others, which it does not rule out."""
+    multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 400, 8)
+    if first:
+        waits = case.is_unlike_a_mesh
+        if not waits and case.multilevel_reason:
+            yield Entrant(Multilevel(), case.multilevel_reason, multilevel, trusted_at_rounding=True)
+        if case.is_heavy:
+            yield Entrant(WatchedFirstOrder(), case.factor_size, first_order)
+        if waits and case.multilevel_reason:
+            yield Entrant(Multilevel(), case.multilevel_reason, multilevel, LIKELY, trusted_at_rounding=True)
+    elif case.survey and not (case.is_heavy or case.run.algebra.named):
+        doubt = LIKELY if case.multilevel_reason else UNLIKELY
+        yield Entrant(WatchedFirstOrder(), "steps without a factor may be cheaper", first_order, doubt)
+
+
+def _not_monotone(case: Case) -> Iterator[Entrant]:
+    box = case.run.box
+    yield Entrant(Flow(), "steps along -F, away from saddles", budget=min(30 + box.n, 400))
+    if case.nodes_to_search:
+        yield Entrant(Branching(), "a search of the active sets", budget=case.nodes_to_search)
+    if box.affine or not case.is_large:
+        yield Entrant(ProximalNewton(), "proximal perturbation, to leave a local minimum", budget=BUDGET)
+    yield Entrant(SmoothingHomotopy(), "a homotopy, which can pass folds", budget=3 * BUDGET)
+
+
+def _products_only(case: Case) -> Iterator[Entrant]:
+    if case.run.problem.box and case.run.algebra.takes_products:
+        yield Entrant(Newton(), "the backend that was named needs only products", budget=BUDGET)
+        yield Entrant(InteriorPoint(), "M may be singular or degenerate")
+    else:
+        yield Entrant(FirstOrder(), "only projections and products are known")
+        yield Entrant(ProjectionContraction(), "F may be only pseudomonotone")
+
+
+def _cones(case: Case) -> Iterator[Entrant]:
+    if case.suits(GaussSeidel()) and not case.run.algebra.named:
+        yield Entrant(GaussSeidel(hands_over=True), "contacts with a sparse W")
+    yield Entrant(ConeNewton(), "the matrix may be singular", from_best=True)
+    if case.suits(as_lcp := AsLCP(inner=InteriorPoint())):
+        yield Entrant(as_lcp, "in two dimensions friction is an LCP", budget=BUDGET)
+    yield Entrant(ConeNewton(smoothing=2.0), "more smoothing leads elsewhere", ignores_start=True)
+    if case.suits(ConeADMM()):
+        yield Entrant(ConeADMM(), "Newton's method failed, so trying ADMM", ignores_start=True)
+    else:
+        yield Entrant(ProjectionContraction(), "the Jacobian may mislead", budget=30 * BUDGET, from_best=True)
+    yield Entrant(ConeNewton(smoothing=0.0), "Newton's method may finish from the best point", from_best=True)

@@ -1,0 +1,165 @@
+"""A contest: the method that promises to finish with the least further work gets the next turn.
+
+A method's promise comes from the trend of its residual. Newton's methods often wander before they converge, so one
+that shows no gain is still expected to finish within a few times the work that it has had. Methods that all crawl
+therefore share the effort, and none can hold the others up. Turns grow, so there are few changes.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+from ...aliases import Vector
+from ..core.method import Ending, Method, Step, Steps, limited
+from ..core.progress import Trend
+from ..core.run import Run
+from .prices import Cost, Prices
+
+# Whatever its trend, a method is expected to need at most the first and at least the second of these multiples of the
+# work that it has had.
+MOST_FURTHER_WORK = 4.0
+LEAST_FURTHER_WORK = 0.125
+# A turn lasts until the method's work has grown by this factor.
+TURN_GROWTH = 1.25
+# The first method runs alone until it promises this multiple of its usual work. Choosing its rivals has a cost too.
+ALONE = 2.0
+# A method that was suspended must promise this many times less than the one that runs, which then loses its set-up.
+COMEBACK = 2.0
+# For a method that a Solver has lately tried in vain.
+DOUBT_OF_A_LOSER = 8.0
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """``doubt`` multiplies the work that it is expected to need, until its trend says better."""
+
+    method: Method
+    why: str
+    cost: Callable[[], Cost] | None = None  # only one that runs alone has none
+    doubt: float = 1.0
+    budget: int | None = None  # iterations; the method's own limit, if None
+    ignores_start: bool = False
+    from_best: bool = False
+    trusted_at_rounding: bool = False  # its problems have one solution, so no other method would round less
+
+
+@dataclass(eq=False)
+class _Try:
+    entrant: Entrant
+    steps: Steps | None = None
+    iterates: int = 0
+    residual: float = math.inf
+    spent: float = 0.0
+    trend: Trend = field(default_factory=Trend)
+    _cost: Cost | None = None
+
+    @property
+    def cost(self) -> Cost:
+        assert self.entrant.cost
+        self._cost = self._cost or self.entrant.cost()
+        return self._cost
+
+    def promise(self, aim: float) -> float:
+        """The further work that it is expected to need."""
+        most = self.entrant.doubt * max(self.cost.usual, MOST_FURTHER_WORK * self.spent)
+        return max(min(self.trend.work_to(aim), most), LEAST_FURTHER_WORK * self.spent)
+
+
+class Scheduler:
+    """``is_final`` says whether an entrant's ending also ends the whole run."""
+
+    def __init__(
+        self, run: Run, start: Vector | None, prices: Prices, is_final: Callable[[Entrant, Ending], bool]
+    ) -> None:
+        self._run, self._start, self._prices, self._is_final = run, start, prices, is_final
+        self.is_over = False
+        self._news = ""  # why the latest turn ended, for the next row of the history
+
+    def contest(self, entrants: Iterable[Entrant]) -> Steps:
+        """Until all have ended, or one has ended the run. Returns the last ending."""
+        aim, waiting = self._run.force_tol, self._losers_last(entrants)
+        tries = [leader := _Try(next(waiting))]
+        try:
+            while True:
+                ending = yield from self._turn(leader)
+                if ending and self._is_final(leader.entrant, ending):
+                    self.is_over = True
+                    return ending
+                if ending:
+                    tries.remove(leader)
+                    self._news = ending.reason
+                elif len(tries) == 1 and leader.promise(aim) <= ALONE * leader.cost.usual:
+                    continue
+                tries += map(_Try, waiting)
+                if ending and not tries:
+                    return ending
+                leader = self._next_leader(tries, leader)
+        finally:
+            for each in tries:
+                if each.steps:
+                    each.steps.close()
+
+    def _losers_last(self, entrants: Iterable[Entrant]) -> Iterator[Entrant]:
+        losers = []
+        for entrant in entrants:
+            if self._run.workspace.record.has_lost(entrant.method.name):
+                losers.append(replace(entrant, doubt=DOUBT_OF_A_LOSER * entrant.doubt))
+            else:
+                yield entrant
+        yield from losers
+
+    def _next_leader(self, tries: list[_Try], previous: _Try) -> _Try:
+        """The previous one is among the tries unless it has ended."""
+        method, goes_on = previous.entrant.method, previous in tries
+
+        def shares_memory(other: _Try) -> bool:
+            return other is previous or (method._shares_systems and other.entrant.method._shares_systems)
+
+        def price(other: _Try) -> float:
+            margin = COMEBACK if goes_on and other.steps and other is not previous else 1.0
+            return margin * other.promise(self._run.force_tol) + (0.0 if shares_memory(other) else other.cost.set_up)
+
+        best = min(tries, key=price) if len(tries) > 1 else tries[0]
+        if goes_on and best is not previous:
+            self._news = f"{method.name} is suspended, since {best.entrant.method.name} promises more"
+            if not shares_memory(best):
+                method._release(self._run)
+        return best
+
+    def _turn(self, own: _Try) -> Generator[Step, None, Ending | None]:
+        """Returns the method's ending, or None if it can go on."""
+        run, entrant, method = self._run, own.entrant, own.entrant.method
+        if own.steps is None:
+            start = None if entrant.ignores_start else run.best.copy() if entrant.from_best else self._start
+            own.steps = limited(method._steps(run, start), entrant.budget or method._default_max_iter)
+            self._news = _joined(self._news, entrant.why)
+        elif self._news:
+            self._news = _joined(self._news, f"{method.name} is resumed")
+            run.residual = own.residual  # a method reads the residual of its own latest iterate
+        if self._news:
+            run.algebra.latest = None
+        before = own.spent
+        while True:
+            meter = self._prices.spent() if entrant.cost else 0.0
+            try:
+                step = next(own.steps)
+            except StopIteration as stop:
+                if not own.iterates:  # so that the history shows this try too
+                    yield self._noted(Step(run.best.copy()), method)
+                return stop.value
+            yield self._noted(step, method)
+            own.iterates, own.residual = own.iterates + 1, run.residual
+            if entrant.cost:
+                own.spent += self._prices.spent() - meter + own.cost.per_iterate + step.inner * own.cost.per_inner
+                own.trend.add(own.spent, run.residual)
+                if own.spent >= max(TURN_GROWTH * before, own.cost.usual / MOST_FURTHER_WORK):
+                    return None
+
+    def _noted(self, step: Step, method: Method) -> Step:
+        step.note, self._news = _joined(self._news, step.note), ""
+        step.method = step.method or method.name
+        return step
+
+
+def _joined(*clauses: str) -> str:
+    return "; ".join(filter(None, clauses))
