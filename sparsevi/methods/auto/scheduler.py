@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from ...aliases import Vector
-from ..core.method import Ending, Method, Step, Steps, limited
+from ..core.method import Ending, Method, Step, Steps, joined, limited
 from ..core.progress import Trend
 from ..core.run import Run
 from .prices import Cost, Prices
@@ -132,9 +132,9 @@ class Scheduler:
         if own.steps is None:
             start = None if entrant.ignores_start else run.best.copy() if entrant.from_best else self._start
             own.steps = limited(method._steps(run, start), entrant.budget or method._default_max_iter)
-            self._news = _joined(self._news, entrant.why)
+            self._news = joined(self._news, entrant.why)
         elif self._news:
-            self._news = _joined(self._news, f"{method.name} is resumed")
+            self._news = joined(self._news, f"{method.name} is resumed")
             run.residual = own.residual  # a method reads the residual of its own latest iterate
         if self._news:
             run.algebra.latest = None
@@ -156,10 +156,6 @@ class Scheduler:
                     return None
 
     def _noted(self, step: Step, method: Method) -> Step:
-        step.note, self._news = _joined(self._news, step.note), ""
+        step.note, self._news = joined(self._news, step.note), ""
         step.method = step.method or method.name
         return step
-
-
-def _joined(*clauses: str) -> str:
-    return "; ".join(filter(None, clauses))

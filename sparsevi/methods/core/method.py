@@ -60,16 +60,20 @@ def limited(steps: Steps, budget: int) -> Steps:
 
 
 def noted(steps: Steps, note: str, method: str = "") -> Steps:
-    """The same iterates, with a note on the first, and with a method's name on those that have none."""
+    """The same iterates, with a note before that of the first, and with a method's name on those that have none."""
     try:
         while True:
             step = next(steps)
-            step.note, step.method, note = step.note or note, step.method or method, ""
+            step.note, step.method, note = joined(note, step.note), step.method or method, ""
             yield step
     except StopIteration as stop:
         return stop.value
     finally:
         steps.close()
+
+
+def joined(*clauses: str) -> str:
+    return "; ".join(filter(None, clauses))
 
 
 # The one objection that a backend can lift.

@@ -53,7 +53,7 @@ class Trend:
         if len(self._work) < 2 or not aim > 0.0:
             return math.inf
         first = min(bisect_left(self._work, self._work[-1] / 2), max(len(self._work) - FEWEST_POINTS, 0))
-        work, logs = np.array(self._work[first:]), np.array(self._logs[first:])
+        work, logs = np.array(self._work[first:], float), np.array(self._logs[first:])
         work -= work.mean()
         gain = -float(work @ (logs - logs[0]))
         return max(self._logs[-1] - math.log(aim), 1.0) * float(work @ work) / gain if gain > 0.0 else math.inf

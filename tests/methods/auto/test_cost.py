@@ -1,13 +1,10 @@
 """auto's choice between first-order steps and a factor."""
 
-import math
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import sparsevi as sv
-from sparsevi.methods.auto.cost import Rate
 from support import assert_solves
 
 N = 2500
@@ -74,7 +71,7 @@ def test_a_named_backend_is_used():
 
 def test_slow_steps_give_way_to_a_factor():
     result = sv.solve(ill_conditioned(), callback=lambda row: row.method != "first-order")
-    assert methods(result)[0] == "first-order" and "a factor promised to be cheaper" in result.history[-1].note
+    assert methods(result)[0] == "first-order" and "first-order is suspended" in result.history[-1].note
 
 
 def test_they_go_on_where_no_factor_fits(little_memory):
@@ -98,13 +95,3 @@ def test_a_map_that_is_not_monotone_ends_with_both_causes(little_memory):
 def test_an_accuracy_beyond_rounding_is_not_sought_with_a_factor():
     result = sv.solve(sv.LCP(GRAM, Q), tol=1e-30)
     assert result.status == "inaccurate" and methods(result) == ["first-order"]
-
-
-def test_the_rate_is_that_of_the_later_half():
-    rate = Rate()
-    for residual in [1.0, 1e-3, 1e-4, 1e-5]:
-        rate.add(100, residual)
-    assert rate.products_to(1e-8) == pytest.approx(300) and rate.idle == 0
-    for _ in range(5):
-        rate.add(100, 1.0)
-    assert rate.products_to(1e-8) == math.inf and rate.idle == 500
