@@ -16,6 +16,7 @@ from ..problems.maps import Map
 from ..problems.operators import Matrix, sparse_part
 from ..problems.rounding import spread
 from ..systems.kept import Kept
+from ..systems.survey.mirrors import has_symmetric_magnitudes
 from .balance import balance
 from .estimates import measure
 from .slopes import ratio
@@ -28,8 +29,6 @@ OUTLIERS = 0.05
 TOO_SMALL_TO_DIFFERENCE = 1e-7
 # Units within this factor of each other serve equally well.
 NEAR = 100.0
-# Magnitudes that differ by this share are the same but for rounding.
-ASYMMETRY = 1e-10
 # In powers of two. It keeps the products of units and data finite.
 LARGEST_EXPONENT = 450
 
@@ -76,13 +75,13 @@ def for_methods(units: Units, J: sp.csr_array) -> Units:
     energy = np.rint(np.bincount(part, rows + unknowns) / np.bincount(part))[part]
     unknowns = np.rint((energy + unknowns - rows) / 2)
     alike = _from_exponents(energy - unknowns, unknowns)
-    return alike if alike.are_near(units) or _has_symmetric_magnitudes(J) else units
+    return alike if alike.are_near(units) or has_symmetric_magnitudes(J) else units
 
 
 def matrix_units(J: Matrix) -> Units:
     """Units in which the rows and columns of J have similar sizes. A symmetric J is left to a symmetric scaling."""
     S, ones = sparse_part(J), np.ones(J.shape[0])
-    if _has_symmetric_magnitudes(S):
+    if has_symmetric_magnitudes(S):
         return Units(ones, ones)
     unknowns = balance(S).column_scale
     rows = spread(J, unknowns)
@@ -127,8 +126,3 @@ def _range_of_maxima(indptr: Indices, indices: Indices, data: Vector) -> tuple[f
 
 def _from_exponents(rows: Vector, unknowns: Vector) -> Units:
     return Units(*(np.exp2(np.rint(np.clip(each, -LARGEST_EXPONENT, LARGEST_EXPONENT))) for each in (rows, unknowns)))
-
-
-def _has_symmetric_magnitudes(J: sp.csr_array) -> bool:
-    sizes = abs(J)
-    return bool((abs(sizes - sizes.T) - ASYMMETRY * sizes).max() <= 0.0)

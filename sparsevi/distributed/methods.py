@@ -33,7 +33,7 @@ class DistributedAuto(Auto):
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         survey = _surveyed(run)[1]
         stages: list[tuple[Method, str]] = [(DistributedFirstOrder(), "it needs only products with M")]
-        if survey.has_positive_diagonal and survey.is_mesh_like:
+        if survey.has_positive_diagonal and survey.is_local:
             stages.insert(0 if survey.is_elliptic else 1, (DistributedMultilevel(), "M comes from a mesh"))
         failure = ""
         for method, why in stages:

@@ -1,20 +1,22 @@
-"""What a few products with M show about it: whether it is symmetric, comes from a mesh, and has blocks of unknowns."""
+"""What a few products with M show about it: whether it is symmetric, comes from a mesh, and has blocks of unknowns.
+
+The tests are those of one process, which are given PETSc's product and the sum over the ranks.
+"""
 
 from functools import cached_property
-from math import sqrt
 
 import numpy as np
 
-from ..aliases import Mask, Vector
-from ..systems.structure import SYMMETRY_TOLERANCE
+from sparsevi_backends.interface import Indices
+from sparsevi_backends.iterative.probes import INNER_ROWS, Part, annuls, is_local, is_symmetric
+
+from ..aliases import Vector
+from ..systems.survey.scaling import SCHUR_LAYERS
+from .engine import MPI, Product, from_rows, own_rows
 from .problem import DistributedLCP
 
-# Doubling the radius of a ball in a three-dimensional mesh takes in 8 times the points. A random graph gives more.
-MESH_GROWTH = 12.0
-ROWS_FOR_EACH_SEED, MOST_SEEDS = 5000, 64
-BALANCED = 0.05  # a row of an elliptic operator has a sum within this share of its diagonal entry
 UNCOUPLED = 1e-6  # of the diagonal: the force that a translation leaves in the other directions, by rounding alone
-MOST_ROWS = 0.4  # the share of the rows that a property needs. The others may lie on the boundary.
+RUIZ_PASSES = 3  # each costs two products and halves the logarithm of the imbalance, which starts small
 
 
 class DistributedSurvey:
@@ -22,31 +24,26 @@ class DistributedSurvey:
 
     def __init__(self, problem: DistributedLCP) -> None:
         self._problem, self._M, self._ranks = problem, problem.M, problem.ranks
+        self._part = Part(problem.n, problem.first, lambda own: problem.ranks.reduce(own, MPI.SUM))
 
     @cached_property
     def symmetric(self) -> bool:
-        x, y = self._problem.noise(0), self._problem.noise(1)
-        one, other = x * self._M(y), y * self._M(x)
-        difference, square = self._ranks.sum(np.sum(one - other), one @ one + other @ other)
-        return abs(difference) <= SYMMETRY_TOLERANCE * sqrt(square)
+        return is_symmetric(self._M, self._part, self._unit_scale if self.has_positive_diagonal else self.step_scale)
 
     @cached_property
     def has_positive_diagonal(self) -> bool:
         return self._problem.has_entries and not self._ranks.any((self._M.diagonal() <= 0).any())
 
     @cached_property
-    def is_mesh_like(self) -> bool:
-        """Whether the balls around a few rows grow slowly. If not, the coarse matrices of a hierarchy would fill in."""
-        problem = self._problem
-        seeds = min(max(problem.total // ROWS_FOR_EACH_SEED, 1), MOST_SEEDS)
-        spread = np.modf((np.arange(seeds) + 1) * (sqrt(5) - 1) / 2)[0]  # in step with no side of a grid
-        ball = np.isin(problem.first + np.arange(problem.n), (spread * problem.total).astype(np.int64))
-        weights, sizes = 2.0 + problem.noise(2), []
-        for _ in range(4):
-            ball |= self._M(weights * ball) != 0
-            sizes.append(np.count_nonzero(ball))
-        one, two, _, four = self._ranks.sum(*sizes)
-        return two <= MESH_GROWTH * one and four <= MESH_GROWTH * two
+    def is_local(self) -> bool:
+        weights = 1.0 + self._part.noise(2)  # unequal, so that the terms of a row do not cancel
+
+        def neighbours(rows: Indices) -> Indices:
+            ball = np.zeros(weights.size)
+            ball[rows] = weights[rows]
+            return np.flatnonzero(np.logical_or(ball, self._M(ball))).astype(np.int32)
+
+        return is_local(neighbours, self._part)
 
     @cached_property
     def block(self) -> int:
@@ -59,29 +56,53 @@ class DistributedSurvey:
         for block in (size for size in (3, 2) if problem.total % size == 0):
             axis = (problem.first + np.arange(problem.n)) % block
             apart = [(axis == k) | (np.abs(self._M(scale * (axis == k))) <= limit) for k in range(block)]
-            if self._share(np.logical_and.reduce(apart)) > MOST_ROWS:
+            if self._ranks.sum(np.count_nonzero(np.logical_and.reduce(apart)))[0] > INNER_ROWS * problem.total:
                 return block
         return 1
 
     @cached_property
     def scale(self) -> Vector | None:
         """Multigrid takes constants to be smooth. If the unknowns are in mixed units, this scaling may make them so."""
-        if self._balanced_as_given > MOST_ROWS:
-            return None
-        scale = self._M.diagonal() ** -0.5
-        return scale if self._balanced(scale) > MOST_ROWS else None
+        return self._unit_scale if not self._annuls_constants and self._annuls(self._unit_scale) else None
 
     @cached_property
     def is_elliptic(self) -> bool:
         """Whether M nearly annuls constants, as a discretised elliptic operator does. Multigrid then suits it."""
-        return self._balanced_as_given > MOST_ROWS or self.scale is not None or self.block > 1
+        return self._annuls_constants or self.scale is not None or self.block > 1
 
     @cached_property
-    def _balanced_as_given(self) -> float:
-        return self._balanced(np.ones(self._problem.n))
+    def step_scale(self) -> Vector:
+        """For first-order steps: a unit diagonal, or that of the Schur complement where M has none.
 
-    def _balanced(self, smooth: Vector) -> float:
-        return self._share(np.abs(self._M(smooth)) <= BALANCED * smooth * self._M.diagonal())
+        Ruiz's passes then even an unsymmetric M.
+        """
+        if not self._problem.has_entries:
+            return np.ones(self._problem.n)
+        if self.has_positive_diagonal and self.symmetric:
+            return self._unit_scale
+        rows = own_rows(self._M.A)
+        np.square(rows.data, out=rows.data)
+        squares = Product(from_rows(rows, self._ranks.comm))
+        step = _inverse(np.abs(self._M.diagonal()))
+        for _ in range(SCHUR_LAYERS):
+            step = np.where(step > 0.0, step, _inverse(squares(step)))
+        step[step == 0.0] = 1.0
+        for _ in range(RUIZ_PASSES):
+            size = step * (squares(step) + squares.transposed(step)) / 2
+            step /= np.sqrt(np.where(size > 0.0, size, 1.0))
+        return np.sqrt(step)
 
-    def _share(self, rows: Mask) -> float:
-        return self._ranks.sum(np.count_nonzero(rows))[0] / self._problem.total
+    @cached_property
+    def _unit_scale(self) -> Vector:
+        return self._M.diagonal() ** -0.5
+
+    @cached_property
+    def _annuls_constants(self) -> bool:
+        return self._annuls(np.ones(self._problem.n))
+
+    def _annuls(self, smooth: Vector) -> bool:
+        return annuls(self._M, self._part, self._M.diagonal(), smooth)
+
+
+def _inverse(values: Vector) -> Vector:
+    return np.divide(1.0, values, out=np.zeros(values.size), where=values > 0.0)

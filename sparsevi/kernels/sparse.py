@@ -90,36 +90,3 @@ def fill_scaled(
         for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):  # unsigned: no test for negative indices
             j = np.uintp(indices[k])
             out[k] = data[k] * (scale * column_scale[j]) + (added if j == row else 0.0)
-
-
-@kernel
-def colour_signs(indptr: Indices, indices: Indices, data: Vector, tolerance: float, signs: Vector) -> bool:
-    """Find signs that make diag(signs)·M symmetric, or return False. M's pattern is sorted and symmetric."""
-    n = signs.size
-    mirror = np.empty(indices.size, indptr.dtype)
-    cursor = indptr[:-1].copy()
-    for k in range(indices.size):
-        mirror[k] = cursor[indices[k]]
-        cursor[indices[k]] += 1
-    signs[:] = 0.0
-    queue = cursor
-    head = tail = 0
-    for root in range(n):
-        if signs[root] == 0.0:
-            signs[root] = 1.0
-            queue[tail] = root
-            tail += 1
-        while head < tail:
-            i = queue[head]
-            head += 1
-            for k in range(indptr[i], indptr[i + 1]):
-                j, here, there = indices[k], data[k], data[mirror[k]]
-                if here == 0.0 and there == 0.0:
-                    continue
-                if signs[j] == 0.0:
-                    signs[j] = signs[i] if (here > 0.0) == (there > 0.0) else -signs[i]
-                    queue[tail] = j
-                    tail += 1
-                if abs(signs[i] * here - signs[j] * there) > tolerance * abs(here):
-                    return False
-    return True

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
+from scipy.linalg import eigvalsh
+
+from sparsevi_backends.iterative.lanczos import ritz_values
 
 from ..aliases import Vector
 from ..errors import ProblemError
@@ -89,21 +91,7 @@ def _is_indefinite(P: sp.csr_array, diagonal: Vector) -> bool:
 
 
 def _ritz_values(product: Callable[[Vector], Vector], n: int, steps: int) -> Vector:
-    """Lanczos' estimates of the eigenvalues. Even without reorthogonalisation they lie within the true range."""
-    v, previous, beta = np.random.default_rng(0).standard_normal(n), np.zeros(n), 0.0
-    v /= np.linalg.norm(v)
-    alphas: list[float] = []
-    betas: list[float] = []
-    for _ in range(min(steps, n)):
-        w = product(v) - beta * previous
-        alphas.append(float(w @ v))
-        w -= alphas[-1] * v
-        beta = float(np.linalg.norm(w))
-        if not beta > NEGATIVE_EIGENVALUE * abs(alphas[0]):
-            break
-        betas.append(beta)
-        previous, v = v, w / beta
-    return eigvalsh_tridiagonal(alphas, betas[: len(alphas) - 1]) if np.isfinite(alphas + betas).all() else np.zeros(1)
+    return ritz_values(product, np.random.default_rng(0).standard_normal(n), steps)
 
 
 def _has_negative(eigenvalues: Vector) -> bool:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
 from sparsevi_backends import FactorizationError, Kind
+from sparsevi_backends.iterative.probes import EXACTLY_SYMMETRIC, Part, is_symmetric
 from sparsevi_backends.layer import LinearSolver
 
 from ..aliases import Vector
@@ -19,7 +20,6 @@ RIGID_BODY = 6  # degrees of freedom: an M with no larger diagonal block is inve
 # A body with c contacts puts c² blocks in W. Up to this many entries for each one of H, W is worth forming.
 MOST_GROWTH = 200
 SINGULAR = 1e-6  # the relative residual of a solve with M, on a unit diagonal, above which M counts as singular
-ASYMMETRY = 1e-11  # on a unit diagonal. Below this it is rounding, which refinement absorbs.
 
 _SINGULAR = "M is singular, or nearly; every degree of freedom needs a mass or a stiffness"
 
@@ -68,7 +68,7 @@ class Delassus(LinearOperator):
             return x if solver.error <= SINGULAR else np.full(b.size, np.nan)
 
     def _factor(self) -> LinearSolver:
-        symmetric = abs(self.mass - self.mass.T).max() <= ASYMMETRY
+        symmetric = is_symmetric(self.mass.dot, Part(self.scale.size), tolerance=EXACTLY_SYMMETRIC)
         solver = LinearSolver("auto", self.mass, Kind.DEFINITE if symmetric else Kind.UNSYMMETRIC)
         try:
             solver.factor(self.mass.data)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from sparsevi_backends.sparse.scaling import ruiz
 
@@ -18,6 +17,7 @@ from ..problems.forms import BoxProblem
 from ..problems.low_rank import column_maxima
 from ..problems.operators import LowRank, Matrix, row_maxima, sparse_part
 from .solvers.newton import RUIZ_PASSES
+from .survey.mirrors import primal_side
 
 # Where the right side is zero or nearly so, the bounds give x its size: about this share of their width.
 WIDTH_SHARE = 0.1
@@ -52,12 +52,11 @@ def measure(box: BoxProblem, J: Matrix, signs: Vector | None, x: Vector, F: Vect
 
 
 def _primal(box: BoxProblem, S: sp.csr_array, signs: Vector) -> Mask:
-    """Either sign may mark the multipliers, which have no diagonal entry and no finite bound but 0."""
+    """The multipliers have no diagonal entry and no finite bound but 0."""
     if signs.min() > 0:
         return signs > 0
     evidence = (S.diagonal() != 0) | (np.isfinite(box.lb) & (box.lb != 0)) | (np.isfinite(box.ub) & (box.ub != 0))
-    _, piece = connected_components(S, connection="strong")
-    return (signs > 0) == (np.bincount(piece, signs * evidence)[piece] >= 0)
+    return primal_side(S, signs > 0, evidence)
 
 
 def _capped(a: Vector, box: BoxProblem, x: Vector, F: Vector, side: Mask) -> Vector:

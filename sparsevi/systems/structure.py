@@ -1,13 +1,9 @@
-"""What can be read off a bare matrix."""
+"""A matrix on a pattern that stays the same while its values change."""
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..aliases import Vector
-from ..kernels.sparse import colour_signs, scatter, symmetric_pattern
-
-# Mirror entries may differ by this much, relatively. Refinement against the true matrix absorbs it.
-SYMMETRY_TOLERANCE = 1e-11
+from ..kernels.sparse import scatter, symmetric_pattern
 
 
 def on_symmetric_pattern(M: sp.csr_array, also: sp.csr_array | None = None) -> sp.csr_array:
@@ -19,12 +15,6 @@ def on_symmetric_pattern(M: sp.csr_array, also: sp.csr_array | None = None) -> s
     padded = sp.csr_array((np.empty(indices.size), indices.astype(index, copy=False), indptr.astype(index)), M.shape)
     scatter(M.indptr, M.indices, M.data, padded.indptr, padded.indices, padded.data)
     return padded
-
-
-def symmetrising_signs(padded: sp.csr_array) -> Vector | None:
-    """Row signs that make a matrix from ``on_symmetric_pattern`` symmetric, as some do for every KKT system."""
-    signs = np.empty(padded.shape[0])
-    return signs if colour_signs(padded.indptr, padded.indices, padded.data, SYMMETRY_TOLERANCE, signs) else None
 
 
 def _ones(M: sp.csr_array) -> sp.csr_array:

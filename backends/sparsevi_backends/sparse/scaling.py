@@ -12,6 +12,14 @@ from ..jit import kernel
 SETTLED = 1.25  # the passes end once the largest entry of every row and column is within this factor of 1
 
 
+def unit_scale(diagonal: Vector) -> Vector:
+    """The scale, on both sides, that gives a unit diagonal. A row with no diagonal entry gets the typical scale."""
+    size = np.abs(diagonal)
+    if not size.all():
+        size[size == 0.0] = np.median(size[size > 0.0]) if size.any() else 1.0
+    return 1.0 / np.sqrt(size)
+
+
 def equilibrate(matrix: sp.csr_array, passes: int, symmetric: bool = False) -> tuple[Vector, Vector]:
     """The row and column scales that bring the largest entry of each row and column near 1. An empty one keeps 1.
 

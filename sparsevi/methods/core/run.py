@@ -14,11 +14,11 @@ from ...aliases import Vector
 from ...problems.calls import with_time_check
 from ...problems.forms import BoxProblem
 from ...problems.formulation import Formulation
-from ...problems.operators import Matrix
+from ...problems.operators import Operator
 from ...systems.kept import Arguments, Kept, Work
 from ...systems.linear_algebra import LinearAlgebra
 from ...systems.solvers.newton import NewtonSystem
-from ...systems.survey.survey import Survey
+from ...systems.survey.survey import Survey, Surveys
 from .method import Step
 from .record import Record
 
@@ -187,9 +187,10 @@ class Run:
             self.workspace.systems[key] = NewtonSystem(self.algebra, preferred)
         return self.workspace.systems[key]
 
-    def survey(self, J: Matrix) -> Survey:
-        """What is known of this Jacobian."""
-        return self.kept(Survey, J)
+    def survey(self, J: Operator) -> Survey:
+        """What is known of this matrix. An affine map's is kept until M changes, and any other until the next."""
+        affine = self.box.affine
+        return self.kept(Surveys).of(J, is_M=affine is not None and J is affine.M)
 
     def kept(self, build: Callable[Arguments, Work], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Work:
         """Set-up work that is done once and kept until M changes. It must not depend on q or the bounds."""

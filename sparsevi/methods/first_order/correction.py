@@ -5,27 +5,18 @@ the next point is x + unit·scale·d. Since x and F stay in double precision, si
 each new centre removes the error, as in iterative refinement.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Indices, Vector
+from ...systems.survey.scaling import Scaling
 from .passes import Passes, Reals
 
 # A row that presses on its bound harder than this is cut to it, which keeps g finite in single precision.
 LARGEST_FORCE = 1e30
-
-
-class Scaling(NamedTuple):
-    row_scale: Vector
-    scale: Vector
-
-    def merit(self, x: Vector, F: Vector, lb: Vector, ub: Vector) -> float:
-        """The length of the scaled natural residual."""
-        return length(np.clip(self.row_scale * F, (x - ub) / self.scale, (x - lb) / self.scale))
 
 
 class Correction:

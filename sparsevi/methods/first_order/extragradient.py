@@ -12,8 +12,8 @@ from sparsevi_backends.jit import summing_kernel
 
 from ...aliases import Vector
 from ...problems.forms import BoxProblem, ProjectedProblem
+from ...systems.survey.scaling import Scaling
 from .anderson import Anderson
-from .correction import Scaling
 from .passes import Passes
 
 # β times the slope may be at most the first, and is set to the second.

@@ -22,7 +22,6 @@ from ..core.method import Step, Steps, stalled
 from ..core.progress import Stall
 from ..core.run import Run
 from .extragradient import AcceleratedExtragradient
-from .operators import product_with
 from .passes import Passes
 from .stretches import OVERSHOOT, Patience, stretch_length, wanted_gain
 from .working_set import ScaledMatrix, WorkingSet
@@ -49,13 +48,14 @@ class Move(NamedTuple):
 def josephy_steps(run: Run, passes: Passes, x: Vector, F: Vector, J: sp.csr_array, most_idle: int) -> Steps:
     """From a point, its F and its Jacobian."""
     box, patience = run.box, Patience(most_idle)
-    equations, shift = np.isinf(box.lb) & np.isinf(box.ub), np.zeros(box.n)
+    shift = np.zeros(box.n)
     gain, fallback, note = 1.0, FALLBACK_PRODUCTS, "Newton steps, each by a first-order iteration"
     while True:
         if is_fresh := gain > GOOD_GAIN:
             J = J if note else sparse_part(box.jacobian(x, F))
+            survey = run.survey(J + sp.diags_array(shift) if shift.any() else J)
             with run.algebra.timing("setup"):
-                matrix = ScaledMatrix(J + sp.diags_array(shift) if shift.any() else J, equations, passes)
+                matrix = ScaledMatrix(survey, box.lb, box.ub)
         model = _Linearisation(_closed_in(box, x, F, run.tol), matrix, x, F)
         forcing = max(min(max(gain**2, LEAST_FORCING), MOST_FORCING), wanted_gain(run, box.residual(x, F)))
         target, products = model.solve(passes, forcing, LEAST_INNER_PRODUCTS + patience.products)
@@ -86,7 +86,7 @@ def _closed_in(box: BoxProblem, x: Vector, F: Vector, tol: float) -> BoxProblem:
 class _Linearisation:
     def __init__(self, box: BoxProblem, matrix: ScaledMatrix, x: Vector, F: Vector) -> None:
         self._box, self._matrix, self._x, self._F = box, matrix, x, F
-        self._product, self._before = product_with(matrix.M), self._merit(x, F)
+        self._product, self._before = matrix.product, self._merit(x, F)
 
     def solve(self, passes: Passes, forcing: float, most: float) -> tuple[Vector, float]:
         """The best point found, and the products spent."""

@@ -8,7 +8,7 @@ held, is solved for the price of a few whole products, and leaves only an error 
 import numpy as np
 
 from ...aliases import Indices, Vector
-from .operators import product_with
+from ...systems.survey.survey import Survey
 from .passes import Passes
 from .working_set import ScaledMatrix, WorkingSet
 
@@ -66,19 +66,19 @@ class LocalSolves:
         """Move x in these rows, if that lowers their residual. Returns the new F."""
         A, lb, ub = self._matrix.M[rows][:, rows], self._lb[rows], self._ub[rows]
         A.sum_duplicates()
-        matrix, product = ScaledMatrix(A, np.isinf(lb) & np.isinf(ub), self._passes), product_with(A)
+        matrix = ScaledMatrix(Survey(A), lb, ub)
         iteration, y, G = WorkingSet(matrix, lb, ub, self._passes), x[rows], F[rows]
         first = merit = matrix.scaling.merit(y, G, lb, ub)
         for _ in range(LOCAL_PRODUCTS // LOCAL_STRETCH):
             if merit > LOCAL_GAIN * first:
                 iteration.advance(y, G, LOCAL_GAIN * first / merit, LOCAL_STRETCH)
-                G = F[rows] + product(y - x[rows])
+                G = F[rows] + matrix.product(y - x[rows])
                 merit = matrix.scaling.merit(y, G, lb, ub)
         if not merit < first:
             return F
         change = np.zeros(x.size)
         change[rows], x[rows] = y - x[rows], y
-        return F + product_with(self._matrix.M)(change)
+        return F + self._matrix.product(change)
 
 
 def sparse_iteration(matrix: ScaledMatrix, lb: Vector, ub: Vector, passes: Passes) -> LocalSolves | WorkingSet:

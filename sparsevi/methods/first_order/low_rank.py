@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sparsevi_backends.iterative.probes import NEARLY_SYMMETRIC
+from sparsevi_backends.sparse.scaling import unit_scale
+
 from ...aliases import Vector
 from ...problems.low_rank import balanced, dense, factored_part, is_wide
 from ...problems.operators import Factor, LowRank
-from .pairs import SAME
+from ...systems.survey.survey import Survey
 from .passes import Passes
-from .scaling import unit_diagonal
 from .working_set import ScaledMatrix, WorkingSet
 
 NEGLIGIBLE = 1e-10  # a singular value, beside the largest
@@ -24,7 +26,7 @@ HARMLESS = 30.0
 
 
 class Lifting(NamedTuple):
-    matrix: sp.csr_array
+    survey: Survey  # of the larger matrix
     Q: Factor
     C: Factor
     C_inverse: Factor
@@ -32,32 +34,36 @@ class Lifting(NamedTuple):
 
 def lift(M: LowRank) -> Lifting | None:
     """None if the term is harmless, or is not monotone by itself."""
-    scale = unit_diagonal(M.S.diagonal()).scale[:, None]
+    scale = unit_scale(M.S.diagonal())[:, None]
     if is_wide(M):
         return _lift_sparse(M, scale)
     Q, sizes, rotation = np.linalg.svd(scale * dense(M.U), full_matrices=False)
     kept = sizes > NEGLIGIBLE * sizes.max(initial=0.0)
     Q, W = Q[:, kept], scale * dense(M.V) @ (rotation[kept].T * sizes[kept])
     C = W.T @ Q
-    if not kept.any() or np.linalg.norm(C, 2) <= HARMLESS or np.linalg.norm(W - Q @ C.T) > SAME * np.linalg.norm(W):
+    if (
+        not kept.any()
+        or np.linalg.norm(C, 2) <= HARMLESS
+        or np.linalg.norm(W - Q @ C.T) > NEARLY_SYMMETRIC * np.linalg.norm(W)
+    ):
         return None
-    if np.linalg.cond(C) > 1 / NEGLIGIBLE or np.linalg.eigvalsh(C + C.T)[0] < -SAME * np.linalg.norm(C, 2):
+    if np.linalg.cond(C) > 1 / NEGLIGIBLE or np.linalg.eigvalsh(C + C.T)[0] < -NEARLY_SYMMETRIC * np.linalg.norm(C, 2):
         return None
     Q = Q / scale
     border, C_inverse = sp.csr_array(Q), np.linalg.inv(C)
     matrix = sp.block_array([[M.S, border], [-border.T, sp.csr_array(C_inverse)]], format="csr")
     matrix.sum_duplicates()
-    return Lifting(matrix, Q, C, C_inverse)
+    return Lifting(Survey(matrix), Q, C, C_inverse)
 
 
 def _lift_sparse(M: LowRank, scale: Vector) -> Lifting | None:
     U, V = balanced(M)
     sizes = abs(scale * U)
     largest = (sizes @ sizes.sum(axis=0)).max()  # a bound on the eigenvalues of the scaled term
-    if not (largest > HARMLESS and abs(scale * (U - V)).max() <= SAME * sizes.max()):
+    if not (largest > HARMLESS and abs(scale * (U - V)).max() <= NEARLY_SYMMETRIC * sizes.max()):
         return None
     identity = sp.eye_array(U.shape[1], format="csr")
-    return Lifting(factored_part(M), U, identity, identity)
+    return Lifting(Survey(factored_part(M)), U, identity, identity)
 
 
 class Lifted:
@@ -67,8 +73,7 @@ class Lifted:
         _, self._Q, self._C, self._C_inverse = lifting
         free = np.full(self._C.shape[0], np.inf)
         lb, ub = np.concatenate([lb, -free]), np.concatenate([ub, free])
-        matrix = ScaledMatrix(lifting.matrix, np.isinf(lb) & np.isinf(ub), passes)
-        self._iteration = WorkingSet(matrix, lb, ub, passes)
+        self._iteration = WorkingSet(ScaledMatrix(lifting.survey, lb, ub), lb, ub, passes)
         self._y: Vector | None = None
         self.name, self.norm = self._iteration.name, self._iteration.norm
 

@@ -4,7 +4,6 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsevi_backends.iterative.team import Team
 
@@ -12,17 +11,16 @@ from ...aliases import Vector
 from ...problems.forms import BoxProblem
 from ...problems.formulation import Formulation
 from ...problems.operators import LowRank
+from ...systems.survey.scaling import Scaling
 from ..core.method import NOWHERE_FINITE, Method, Steps, limited
 from ..core.run import Run
 from ..projection.walk import Walk
-from .correction import Scaling
 from .extragradient import AcceleratedExtragradient
 from .josephy import josephy_steps
 from .local_solves import sparse_iteration
 from .low_rank import Lifted, lift
-from .operators import by_products, is_symmetric_operator, product_with
+from .operators import by_products
 from .passes import Passes, Stepper
-from .scaling import probed
 from .stretches import PATIENCE, stretches
 from .working_set import ScaledMatrix
 
@@ -64,39 +62,35 @@ class FirstOrder(Method):
             if not isinstance(form, BoxProblem) or (form.matrix_free and not form.affine):
                 iteration: Stepper = AcceleratedExtragradient(form, _unscaled(form.n), passes)
             elif form.sparse_affine:
-                matrix = _scaled_matrix(run, form.sparse_affine[0], passes)
+                survey = run.survey(form.sparse_affine[0])
+                with run.algebra.timing("setup"):
+                    matrix = ScaledMatrix(survey, form.lb, form.ub)
                 iteration = sparse_iteration(matrix, form.lb, form.ub, passes)
-            elif form.affine and isinstance(form.affine.M, LowRank) and (lifting := lift(form.affine.M)):
+            elif form.affine and isinstance(form.affine.M, LowRank) and (lifting := run.kept(lift, form.affine.M)):
                 iteration = Lifted(lifting, form.lb, form.ub, passes)
             elif form.affine:
                 return (yield from _operator_steps(run, passes, x, F, self.patience))
             elif isinstance(J := form.jacobian(x, F), LowRank):
-                iteration = AcceleratedExtragradient(form, probed(product_with(J), form.n), passes)
+                iteration = AcceleratedExtragradient(form, run.survey(J).probed_scaling, passes)
             else:
                 return (yield from josephy_steps(run, passes, x, F, J, self.patience))
             return (yield from stretches(run, iteration, x, F, self.patience))
 
 
-def _scaled_matrix(run: Run, M: sp.csr_array, passes: Passes) -> ScaledMatrix:
-    equations = np.isinf(run.box.lb) & np.isinf(run.box.ub)
-    if (run.kept(ScaledMatrix, M, equations, passes).scaling.row_scale[~equations] < 0.0).any():
-        run.forget(ScaledMatrix)  # a row that was turned round has since got a bound
-    return run.kept(ScaledMatrix, M, equations, passes)
-
-
 def _operator_steps(run: Run, passes: Passes, x: Vector, F: Vector, patience: int) -> Steps:
     box = run.box
     assert box.affine
-    product, unscaled = product_with(box.affine.M), _unscaled(box.n)
-    symmetric = run.kept(is_symmetric_operator, product, unscaled, passes)
-    iteration = by_products(box, product, unscaled, symmetric, passes)
+    survey = run.survey(box.affine.M)
+    with run.algebra.timing("setup"):
+        iteration = by_products(box, survey.product, _unscaled(box.n), survey.symmetric, passes)
     began = run.iterations
     ending = yield from limited(stretches(run, iteration, x, F, patience), UNSCALED_STRETCHES)
     if run.iterations < began + UNSCALED_STRETCHES:
         return ending
-    scaling = run.kept(probed, product, box.n)
-    if scaling.scale.max() > UNEVEN * scaling.scale.min():
-        iteration = by_products(box, product, scaling, is_symmetric_operator(product, scaling, passes), passes)
+    with run.algebra.timing("setup"):
+        scaling = survey.probed_scaling
+        if scaling.scale.max() > UNEVEN * scaling.scale.min():
+            iteration = by_products(box, survey.product, scaling, survey.symmetric_when_scaled, passes)
     return (yield from stretches(run, iteration, x, F, patience))
 
 

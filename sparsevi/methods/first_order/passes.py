@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsevi_backends.iterative.dots import dot
 from sparsevi_backends.iterative.team import Team
 
 from ...aliases import Vector
@@ -37,6 +38,13 @@ class Passes:
         """The totals of the numbers that the kernel returns for each block."""
         first, *others = self.run(kernel, rows, *arguments, work=work)
         return self.total(np.sum([first, *others], axis=0) if others else np.array(first))
+
+    def lengths(self, *vectors: Reals) -> list[float]:
+        return np.sqrt(self.total(np.array([dot(v, v) for v in vectors]))).tolist()
+
+    def largest(self, *own: float) -> list[float]:
+        """The maxima over all processes."""
+        return list(own)
 
     def total(self, own: Vector) -> Vector:
         """The sums over all processes, of which there is one here. Every branch of an iteration rests on these."""

@@ -10,25 +10,18 @@ using Primal-Dual Hybrid Gradient".
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import eigvalsh_tridiagonal
 
-from sparsevi_backends.iterative.dots import length
+from sparsevi_backends.iterative.lanczos import ritz_values
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Indices, Vector
-from .pairs import Pairs, is_skew, is_symmetric
+from ...systems.survey.pairs import Pairs, has_skew_part, has_symmetric_part
 from .passes import Passes, Reals
 from .submatrix import multiply
 
 # So few of Lanczos's steps fall short of the largest eigenvalue by a few percent, which the margin covers.
 LANCZOS_STEPS, MARGIN = 10, 1.08
 WIDEST_WEIGHT = 1e8  # where there is no solution the primal weight would grow without end
-
-
-def saddle_sides(pairs: Pairs) -> Indices | None:
-    """The two colours of a saddle-point matrix, or None for any other."""
-    colours = np.full(pairs.diagonal.size, -1, np.int32)
-    return colours if _colour_saddle(pairs, colours) else None
 
 
 class Splitting:
@@ -70,42 +63,15 @@ def _largest_eigenvalue(A: tuple[Indices, Indices, Reals], passes: Passes) -> fl
     n, entries = A[0].size - 1, A[2].size
     if not entries:
         return 0.0
-    v: Reals = np.random.default_rng(0).random(n, np.float32) - np.float32(0.5)
-    v /= length(v)
-    previous, w, betas = np.zeros_like(v), np.empty_like(v), [0.0]
-    alphas: list[float] = []
-    while len(alphas) < LANCZOS_STEPS:
+    out = np.empty(n, np.float32)
+
+    def product(v: Reals) -> Reals:
         passes.check_time()
-        alphas.append(float(passes.sums(multiply, n, A, v, w, work=entries)[0]))
-        w -= alphas[-1] * v + betas[-1] * previous
-        betas.append(length(w))
-        if not betas[-1] > 0.0:
-            break
-        previous, v = v, w / betas[-1]
-    if not np.isfinite(alphas + betas).all():
-        return np.inf
-    return max(float(eigvalsh_tridiagonal(np.array(alphas), np.array(betas[1:-1]))[-1]), 0.0)
+        passes.run(multiply, n, A, v, out, work=entries)
+        return out
 
-
-@kernel
-def _colour_saddle(pairs: Pairs, colours: Indices) -> bool:
-    """Two colours such that S joins only like ones and K only unlike ones, or False."""
-    indptr, indices, own, mirror, _ = pairs
-    queue = np.empty(colours.size, np.int64)
-    head = tail = 0
-    for root in range(colours.size):
-        if colours[root] < 0:
-            colours[root], queue[tail], tail = 0, root, tail + 1
-        while head < tail:
-            i, head = queue[head], head + 1
-            for k in range(indptr[i], indptr[i + 1]):
-                j, skew = indices[k], is_skew(own[k], mirror[k])
-                wanted = 1 - colours[i] if skew else colours[i]
-                if colours[j] < 0:
-                    colours[j], queue[tail], tail = wanted, j, tail + 1
-                if colours[j] != wanted or (skew and is_symmetric(own[k], mirror[k])):
-                    return False
-    return True
+    largest = ritz_values(product, np.random.default_rng(0).random(n, np.float32) - np.float32(0.5), LANCZOS_STEPS)[-1]
+    return np.inf if np.isnan(largest) else max(float(largest), 0.0)
 
 
 @kernel
@@ -115,7 +81,7 @@ def _colour_greedily(pairs: Pairs) -> Indices:
     barred_for = np.full(colours.size + 1, -1, np.int64)
     for i in range(colours.size):
         for k in range(indptr[i], indptr[i + 1]):
-            if indices[k] < i and is_skew(own[k], mirror[k]):
+            if indices[k] < i and has_skew_part(own[k], mirror[k]):
                 barred_for[colours[indices[k]]] = i
         colour = 0
         while barred_for[colour] == i:
@@ -135,8 +101,8 @@ def _side_by_side(pairs: Pairs, colours: Indices) -> tuple[Vector, Indices, Indi
         count += diagonal[i] != 0.0
         for k in range(indptr[i], indptr[i + 1]):
             j, rest = indices[k], own[k]
-            if colours[j] < colours[i] and is_skew(own[k], mirror[k]):
-                rest = (own[k] + mirror[k]) / 2 if is_symmetric(own[k], mirror[k]) else 0.0
+            if colours[j] < colours[i] and has_skew_part(own[k], mirror[k]):
+                rest = (own[k] + mirror[k]) / 2 if has_symmetric_part(own[k], mirror[k]) else 0.0
                 columns[count], data[count] = n + j, own[k] - rest
                 count += 1
             columns[count], data[count] = j, rest
@@ -160,8 +126,8 @@ def _step_matrix(
         if of_skew or of_symmetric[i]:
             for k in range(indptr[i], indptr[i + 1]):
                 j, a, b = indices[k], own[k], mirror[k]
-                skew = of_skew * np.sign(colours[j] - colours[i]) * (a - b) * is_skew(a, b)
-                columns[count], data[count] = j, (of_symmetric[i] * (a + b) * is_symmetric(a, b) + skew) / 2
+                skew = of_skew * np.sign(colours[j] - colours[i]) * (a - b) * has_skew_part(a, b)
+                columns[count], data[count] = j, (of_symmetric[i] * (a + b) * has_symmetric_part(a, b) + skew) / 2
                 count += data[count] != 0.0
         starts[i + 1] = count
     return starts, columns[:count], data[:count]

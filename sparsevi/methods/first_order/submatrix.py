@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Indices, Mask, Vector
-from .correction import Scaling
+from ...systems.survey.scaling import Scaling
 from .passes import Passes, Reals
 
 Rows: TypeAlias = tuple[NDArray[np.uint64], NDArray[np.uint32], Reals]  # as CSR's indptr, indices and data

@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Vector
@@ -78,7 +77,7 @@ class Sweep:
         self.norm = anderson.norm * c.unit
         c.add(anderson.latest, x)
         border = self._A.groups[0][1]
-        primal, dual = length(anderson.latest[:border]), length(anderson.latest[border:])
+        primal, dual = c.passes.lengths(anderson.latest[:border], anderson.latest[border:])
         anderson.translate(d)
         if self._splitting.is_saddle and self._weight.update(primal, dual, *self._splitting.useful_weights()):
             anderson.restart()

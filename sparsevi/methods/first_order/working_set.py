@@ -11,18 +11,17 @@ from copy import copy
 import numpy as np
 import scipy.sparse as sp
 
-from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
-from ...aliases import Indices, Mask, Vector
+from ...aliases import Mask, Vector
+from ...systems.survey.pairs import rescale, restricted
+from ...systems.survey.scaling import Scaling, rebalanced
+from ...systems.survey.survey import Survey
 from ..core.progress import Stall
 from .conjugate_gradients import ConjugateGradients
-from .correction import Correction, Scaling
-from .operators import is_symmetric_operator, product_with
-from .pairs import Pairs, pairs_of, rescale, restricted
+from .correction import Correction
 from .passes import Passes
-from .scaling import balanced, rebalanced, unit_diagonal
-from .splitting import Splitting, saddle_sides
+from .splitting import Splitting
 from .submatrix import Submatrix
 from .sweep import PrimalWeight, Sweep
 
@@ -39,26 +38,13 @@ LEAST_SINGLE_GAIN = 1e-4  # a stretch in single precision ends here, before roun
 
 
 class ScaledMatrix:
-    """What depends only on M and on which rows are equations. ``pairs`` has the scaled M, unless it is symmetric."""
+    """A sparse M, scaled for these bounds. ``pairs`` has the scaled M, unless it is symmetric."""
 
-    def __init__(self, M: sp.csr_array, equations: Mask, passes: Passes) -> None:
-        self.M = M
-        self.pairs: Pairs | None = None
-        self.sides: Indices | None = None
-        diagonal = M.diagonal()
-        self.scaling = unit_diagonal(diagonal)
-        if _may_be_semidefinite(M, diagonal) and is_symmetric_operator(product_with(M), self.scaling, passes):
-            return
-        pairs = pairs_of(M)
-        sides = saddle_sides(pairs)
-        self.scaling = balanced(pairs, equations, sides)
-        if not rescale(pairs, *self.scaling):
-            are_rows_weighted = not np.array_equal(*self.scaling)
-            self.pairs, self.sides = pairs, saddle_sides(pairs) if are_rows_weighted else sides
-
-
-def _may_be_semidefinite(M: sp.csr_array, diagonal: Vector) -> bool:
-    return diagonal.min() >= 0.0 and not M[np.flatnonzero(diagonal == 0.0)].data.any()
+    def __init__(self, survey: Survey, lb: Vector, ub: Vector) -> None:
+        self.M: sp.csr_array = survey.matrix
+        self.product = survey.product
+        self.scaling, symmetric, pairs, self.sides = survey.balanced.with_equations(np.isinf(lb) & np.isinf(ub))
+        self.pairs = None if symmetric else pairs
 
 
 class WorkingSet:
@@ -68,25 +54,26 @@ class WorkingSet:
         self._iteration: ConjugateGradients | Sweep | None = None
         self._weight, self._stall, self._firm = PrimalWeight(), Stall(), FIRM
         self._products = self._products_at_choice = 0.0
+        self._count = 0.0  # of the chosen rows, over all processes
         self._before: tuple[Vector, Vector, PrimalWeight, float] | None = None  # the last stretch
         self._dtype: type = np.float32
         self.name = Sweep.name if matrix.pairs else ConjugateGradients.name
         self.norm = math.inf
 
     def advance(self, x: Vector, F: Vector, gain: float, most: int) -> float:
-        inside, outside = _worst_violations(*self._point(x, F), self._chosen)
+        inside, outside = self._passes.largest(*_worst_violations(*self._point(x, F), self._chosen))
         if self._iteration and outside > WORTH_GROWING * inside:
             self._iteration, self._firm = None, FIRMER * self._firm
             if self._before and outside > self._before[-1]:
                 x[:], F, self._weight, outside = self._before
         worst = max(inside, outside)
-        count = _choose(*self._point(x, F), self._firm * worst, self._wanted)
+        (count,) = self._passes.total(np.array([_choose(*self._point(x, F), self._firm * worst, self._wanted)], float))
         if not count:
             return 0.0
         if self._dtype is np.float32 and (self._stall.idle >= SINGLE_PATIENCE or self._products >= SINGLE_PRODUCTS):
             self._dtype, self._iteration = np.float64, None
         if self._iteration is None or self._is_worth_shrinking(count):
-            self._iteration, self._products_at_choice = self._restricted(x, F), self._products
+            self._iteration, self._products_at_choice, self._count = self._restricted(x, F), self._products, count
         if self._matrix.pairs:  # with a symmetric matrix every stretch lowers the objective
             self._before = x.copy(), F.copy(), copy(self._weight), worst
         products = self._iteration.advance(x, F, max(gain, LEAST_SINGLE_GAIN), most)
@@ -108,9 +95,9 @@ class WorkingSet:
             row_scale, scale = factor * row_scale, factor * scale
         return row_scale, scale, self._lb, self._ub, x, F
 
-    def _is_worth_shrinking(self, count: int) -> bool:
+    def _is_worth_shrinking(self, count: float) -> bool:
         is_old = self._products - self._products_at_choice >= max(OLD, self._products_at_choice)
-        return bool(count <= (WORTH_SHRINKING_OLD if is_old else WORTH_SHRINKING) * np.count_nonzero(self._chosen))
+        return bool(count <= (WORTH_SHRINKING_OLD if is_old else WORTH_SHRINKING) * self._count)
 
     def _restricted(self, x: Vector, F: Vector) -> ConjugateGradients | Sweep:
         self._chosen[:] = self._wanted
@@ -126,7 +113,8 @@ class WorkingSet:
         scaling = Scaling(scale * matrix.scaling.row_scale, scale * matrix.scaling.scale)
         if matrix.sides is not None and not self._products:
             q = scaling.row_scale * (F - matrix.M @ x) * chosen
-            self._weight.guess(length(q[matrix.sides == 0]), length(q[matrix.sides == 1]), *splitting.useful_weights())
+            primal, dual = self._passes.lengths(q[matrix.sides == 0], q[matrix.sides == 1])
+            self._weight.guess(primal, dual, *splitting.useful_weights())
         return Sweep(A, Correction(A.rows, scaling, self._lb, self._ub, *shared), splitting, self._weight)
 
 

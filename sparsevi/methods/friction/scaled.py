@@ -7,6 +7,7 @@ velocity without de Saxcé's term.
 import numpy as np
 import scipy.sparse as sp
 
+from sparsevi_backends.iterative.probes import row_lengths
 from sparsevi_backends.sparse.scaling import equilibrate
 
 from ...aliases import Indices, Vector
@@ -27,7 +28,6 @@ LIGHT_FACTOR = 2000
 # The Jacobian multiplies its rounding by μ. A contact that slides with this μ has an r_N as good as 0.
 STEEPEST = 1e10
 RUIZ_PASSES = 20
-PROBES = 8  # products that estimate the rows of a W known only by M and H, to within about a quarter
 
 
 def cone_form(problem: Formulation) -> ConeProblem | None:
@@ -205,9 +205,7 @@ def _probed_scale(W: Delassus, dim: int) -> Vector:
     They estimate the length of each row of W, which errs on the safe side: Newton's method cycles if W is too large.
     """
     first = contact_scale(np.asarray(W.contacts.power(2).sum(axis=0)), dim)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (PROBES, first.size))
-    lengths = np.sqrt(np.mean([(first * (W @ (first * probe))) ** 2 for probe in signs], axis=0))
-    return contact_scale(lengths / first**2, dim)
+    return contact_scale(row_lengths(W.dot, first, np.random.default_rng(0)) / first**2, dim)
 
 
 def _cone_scale(form: ConeProblem, J: Matrix) -> Vector:

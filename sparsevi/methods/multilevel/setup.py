@@ -35,14 +35,14 @@ def plain_matrix(J: Any, lb: Vector, ub: Vector) -> sp.csr_array:
 
 
 def kept_setup(run: Run, J: sp.csr_array, hints: Hints = NO_HINTS) -> "Setup":
-    return run.kept(Setup, J, run.algebra.threads, hints)
+    return run.kept(Setup, run.survey(J).entries, run.algebra.threads, hints)
 
 
 class Setup:
     """The hierarchy is built by the first ``load``. ``failed`` says that the method has given up on this matrix."""
 
-    def __init__(self, J: sp.csr_array, threads: int, hints: Hints) -> None:
-        self.survey, self.team, self.failed = Survey(J), Team(threads), False
+    def __init__(self, survey: Survey, threads: int, hints: Hints) -> None:
+        self.survey, self.team, self.failed = survey, Team(threads), False
         self._hints = hints
         self._hierarchy: Hierarchy | None = None
         self._newton: LevelNewton | None = None
@@ -57,14 +57,13 @@ class Setup:
         self._newton = self._newton or LevelNewton(self.hierarchy.cycle())
         return self._newton
 
-    def look_at(self, J: sp.csr_array) -> None:
-        if J is not (old := self.survey.matrix):
-            same = np.array_equal(J.indptr, old.indptr) and np.array_equal(J.indices, old.indices)
-            self.survey, self.failed = Survey(J, like=self.survey if same else None), False
+    def look_at(self, survey: Survey) -> None:
+        if survey is not self.survey:
+            self.survey, self.failed = survey, False
 
-    def load(self, J: sp.csr_array, check_time: Callable[[], None]) -> None:
+    def load(self, survey: Survey, check_time: Callable[[], None]) -> None:
         """Take a Jacobian. The coarse levels only guide, so they stay until it has moved far from theirs."""
-        self.look_at(J)
+        self.look_at(survey)
         if self._hierarchy and self._hierarchy.survey is self.survey:
             return
         if self._hierarchy and self._hierarchy.reload(self.survey):
@@ -82,7 +81,7 @@ class Setup:
         """Whether the cycle converges fast enough on the unknowns that are not fixed. A success is remembered."""
         if self._hierarchy is None:
             try:
-                self.load(self.survey.matrix, check_time)
+                self.load(self.survey, check_time)
                 self.hierarchy.try_out(self.hierarchy.frame.permute(movable.astype(float)) > 0, check_time)
             except Breakdown:
                 self.give_up()

@@ -74,9 +74,9 @@ class _Iteration:
         self.bounds = run.box.lb, run.box.ub
 
     def adopt(self, J: sp.csr_array, q: Vector) -> None:
-        box = self.run.box
+        box, survey = self.run.box, self.run.survey(J)
         with self.run.algebra.timing("setup"):
-            self.setup.load(J, self.run.check_time)
+            self.setup.load(survey.entries, self.run.check_time)
         if (frame := self.setup.hierarchy.frame) is not self.frame:
             self.frame, self.bounds = frame, (frame.point(box.lb), frame.point(box.ub))
         self.J, self.q = J, q

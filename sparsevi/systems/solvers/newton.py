@@ -23,6 +23,7 @@ from scipy.sparse.linalg import LinearOperator
 from sparsevi_backends import FactorizationError, Kind
 from sparsevi_backends.interface import Products
 from sparsevi_backends.iterative.dots import max_norm
+from sparsevi_backends.iterative.probes import Part, is_symmetric
 from sparsevi_backends.layer import LinearSolver
 from sparsevi_backends.refinement import against_product, refine
 from sparsevi_backends.registry import get_backend
@@ -31,10 +32,11 @@ from sparsevi_backends.sparse.scaling import equilibrate
 from ...aliases import Vector
 from ...kernels.sparse import fill_scaled, scatter
 from ...problems.low_rank import dense, factored_part, is_wide
-from ...problems.matrix_free import MatrixFree, seems_symmetric
+from ...problems.matrix_free import MatrixFree
 from ...problems.operators import LowRank, Operator, sparse_part
 from ..linear_algebra import LinearAlgebra
-from ..structure import on_symmetric_pattern, symmetrising_signs
+from ..structure import on_symmetric_pattern
+from ..survey.mirrors import symmetrising_signs
 from .weights import newton_weights
 from .woodbury import Woodbury
 
@@ -170,7 +172,7 @@ class NewtonSystem:
         if signs is None or not self._by_products:
             return signs
         scale = equilibrate(self._sparse, RUIZ_PASSES, symmetric=True)[0]
-        return signs if seems_symmetric(self._J.__matmul__, signs * scale, scale) else None
+        return signs if is_symmetric(lambda v: signs * (self._J @ v), Part(scale.size), scale) else None
 
     def _factor_scaled(self, p: Vector, regularization: float, apart: bool) -> None:
         padded, signs = self._padded, self._signs

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 import sparsevi as sv
 from sparsevi.methods import FirstOrder
 from sparsevi.methods.first_order import local_solves
+from sparsevi.systems.survey import survey
 from sparsevi_backends.iterative import team
 from support import assert_solves, box_residual, mixed_bounds, monotone_matrix
 
@@ -136,6 +137,39 @@ def test_an_equation_that_was_turned_round_may_get_a_bound():
         assert_solves(solver.problem, solver.solve())
         solver.update(q=[-1.0, 1.0], lb=0.0)
         assert_solves(solver.problem, solver.solve())
+
+
+def symmetric_kkt(rng):
+    """With bounds on the multipliers, which keep their rows from being turned round."""
+    problem, signs = kkt(rng), np.where(np.arange(N) < PRIMAL, 1.0, -1.0)
+    return sv.LCP(sp.diags_array(signs) @ problem.M, signs * problem.q, -1.0, 1.0)
+
+
+def test_a_row_that_loses_its_bounds_is_turned_round_as_in_a_fresh_solve(rng):
+    with sv.Solver(symmetric_kkt(rng), method="first-order", max_iter=150) as solver:
+        solver.solve()
+        solver.update(lb=-np.inf, ub=np.inf)
+        result = solver.solve(np.zeros(N))
+        assert_solves(solver.problem, result)
+        assert products(result) == products(solve(solver.problem, x0=np.zeros(N)))
+
+
+@pytest.mark.parametrize("form", ["sparse", "low rank", "operator"])
+def test_only_a_new_matrix_is_scaled_again(form, rng, monkeypatch):
+    units = 10 ** rng.uniform(-1, 1, N)
+    problem, U, scalings = in_other_units(game(rng), units, units, np.arange(N)), 1 + rng.random((N, 2)), []
+    M = {"sparse": problem.M, "low rank": sv.LowRank(problem.M, U, U), "operator": counted(problem.M)[0]}[form]
+    name = "close_scale" if form == "operator" else "balanced"
+    find = getattr(survey, name)
+    monkeypatch.setattr(survey, name, lambda *given: scalings.append(1) or find(*given))
+    with sv.Solver(sv.LCP(M, problem.q), method="first-order", max_iter=6) as solver:
+        for change in ({}, {"q": -problem.q}, {"lb": -np.inf}):
+            solver.update(**change)
+            solver.solve(np.zeros(N))
+        assert len(scalings) == 1
+        solver.update(M=M)
+        solver.solve(np.zeros(N))
+        assert len(scalings) == 2
 
 
 def test_costs_of_a_linear_program_in_other_units(rng):

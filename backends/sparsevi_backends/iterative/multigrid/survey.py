@@ -11,6 +11,9 @@ import scipy.sparse as sp
 
 from ...interface import Indices, Vector
 from ...sparse.ordering import breadth_first
+from ...sparse.scaling import unit_scale
+from ..probes import Part, is_local, is_symmetric
+from ..rows import Rows
 from .aggregation import components, nodes
 from .dominance import Dominance, recover_scale
 from .frame import Frame, as_rows
@@ -20,10 +23,8 @@ SCATTERED = 0.05  # the mean distance of an entry from the diagonal, over n: a t
 SAMPLED_ROWS = 1000
 # Positive off-diagonals over negative ones. Elasticity has a third or more; weakly coupled scalar fields have less.
 COUPLED = 0.1
-ASYMMETRY = 1e-6  # relative to the diagonal; assembly in single precision leaves a tenth of this
-# The points within three links, over those within two. It is about 3 on a 3-D mesh, and the degree on a random graph.
-MOST_EXPANSION = 4.5
-SAMPLED_BALLS = 5
+# Above this ratio, neither sign prevails. Granular contact has 0.7, and scalar finite elements under 0.4.
+BALANCED_SIGNS = 0.5
 CLEARLY_BETTER = 0.5  # recovered units are adopted if they leave this share of the deficit
 
 
@@ -35,17 +36,22 @@ class Plan(Enum):
 
 
 class Survey:
-    """Of a canonical CSR matrix with 32-bit indices. Each answer is worked out when it is first asked for.
+    """Of a canonical CSR matrix. Each answer is worked out when it is first asked for.
 
-    ``like`` is the survey of an earlier matrix with the same pattern, whose order and nodes are taken over.
+    All but the diagonal, the symmetry and the locality need 32-bit indices.
+    ``like`` is the survey of an earlier matrix with the same pattern, whose locality, order and nodes are taken over.
     """
 
     def __init__(self, matrix: sp.csr_array, like: "Survey | None" = None) -> None:
-        self.matrix, self.rows = matrix, as_rows(matrix)
-        self._given = Dominance.of(self.rows)
+        self.matrix = matrix
+        self._is_local: bool | None = like._is_local if like else None
         self._order: Frame | None = like._order if like else None
         self._nodes: Frame | None = like._nodes if like else None
         self._node_size: int | None = like._node_size if like else None
+
+    @cached_property
+    def rows(self) -> Rows:
+        return as_rows(self.matrix)
 
     @property
     def has_positive_diagonal(self) -> bool:
@@ -55,6 +61,10 @@ class Survey:
     def has_mixed_signs(self) -> bool:
         return self._given.positive > COUPLED * self._given.negative
 
+    @property
+    def has_balanced_signs(self) -> bool:
+        return self._given.positive > BALANCED_SIGNS * self._given.negative
+
     @cached_property
     def diagonal(self) -> Vector:
         return self.matrix.diagonal()
@@ -62,7 +72,7 @@ class Survey:
     @cached_property
     def unit_scale(self) -> Vector:
         """It gives a unit diagonal."""
-        return 1.0 / np.sqrt(self.diagonal)
+        return unit_scale(self.diagonal)
 
     @cached_property
     def plan(self) -> Plan:
@@ -76,12 +86,7 @@ class Survey:
     @cached_property
     def symmetric(self) -> bool:
         """Up to rounding, even where an entry that cancels is stored on one side only."""
-        probe = np.random.default_rng(0).random(self.matrix.shape[0])
-        probe *= self.unit_scale
-        difference = self.matrix @ probe
-        difference -= self.matrix.T @ probe
-        difference *= self.unit_scale
-        return bool(max(difference.max(), -difference.min()) <= ASYMMETRY)
+        return is_symmetric(self.matrix.dot, Part(self.matrix.shape[0]), self.unit_scale)
 
     @property
     def node_size(self) -> int:
@@ -91,15 +96,9 @@ class Survey:
 
     @property
     def is_local(self) -> bool:
-        """Whether the graph grows as a mesh does. If not, coarse matrices would fill in."""
-        n, expansions = self.matrix.shape[0], []
-        for start in np.random.default_rng(0).integers(n, size=SAMPLED_BALLS):
-            ball, sizes = np.array([start]), [1]
-            while len(sizes) <= 3 and 2 * ball.size <= n:
-                ball = np.unique(self.matrix[ball].indices)
-                sizes.append(ball.size)
-            expansions.append(sizes[3] / sizes[2] if 2 * ball.size <= n else np.inf)
-        return bool(np.median(expansions) <= MOST_EXPANSION)
+        if self._is_local is None:
+            self._is_local = is_local(lambda rows: np.unique(self.matrix[rows].indices), Part(self.matrix.shape[0]))
+        return self._is_local
 
     def scalar_frame(self) -> Frame:
         """For sweeps or classical coarsening."""
@@ -116,6 +115,10 @@ class Survey:
                 order = components.align(self.rows, self.unit_scale, members).ravel()
             self._nodes = Frame(order, _inverse(order, n))
         return Frame(self._nodes.order, self._nodes.place, self.unit_scale)
+
+    @cached_property
+    def _given(self) -> Dominance:
+        return Dominance.of(self.rows)
 
     @cached_property
     def _units(self) -> tuple[Vector | None, Dominance]:

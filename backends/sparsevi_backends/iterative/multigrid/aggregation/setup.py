@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ....interface import Indices, Vector
-from ...dots import dot
 from ...krylov import Breakdown
+from ...lanczos import ritz_values
 from ...rows import Rows
 from ...team import Team
 from ..frame import Frame
@@ -103,17 +103,11 @@ def _smoothed(level: AggregationLevel, tentative: BlockMatrix) -> BlockMatrix:
 
 
 def _largest_eigenvalue(level: AggregationLevel, jacobi: BlockMatrix) -> float:
-    """Of D⁻¹A, by Lanczos's method. ``r`` is D times ``z``."""
-    r, before = np.random.default_rng(0).standard_normal(level.n) * np.sqrt(level.diagonal), np.zeros(level.n)
-    T = np.zeros((LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
-    for k in range(LANCZOS_STEPS):
-        z = jacobi.multiply(r, level.team)
-        if not (square := dot(r, z)) > 0:
-            break
-        r, z = r / square**0.5, z / square**0.5
-        Az = level.matrix.multiply(z, level.team)
-        T[k, k], T[k, k - 1] = dot(Az, z), square**0.5 * (k > 0)
-        before, r = r, Az - T[k, k] * r - T[k, k - 1] * before
-    if not (np.isfinite(T).all() and T[0, 0] > 0):
+    """Of D⁻¹A."""
+    start, team = np.random.default_rng(0).standard_normal(level.n) * np.sqrt(level.diagonal), level.team
+    values = ritz_values(
+        lambda z: level.matrix.multiply(z, team), start, LANCZOS_STEPS, lambda r: jacobi.multiply(r, team)
+    )
+    if not values[-1] > 0:
         raise Breakdown("the matrix is not positive definite")
-    return float(np.linalg.eigvalsh(T)[-1])
+    return float(values[-1])

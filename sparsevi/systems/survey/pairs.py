@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sparsevi_backends.iterative.probes import NEARLY_SYMMETRIC
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Indices, Mask, Vector
-
-# Mirror entries that agree to this share are equal. It allows for differences and for single precision.
-SAME = 1e-6
 
 
 class Pairs(NamedTuple):
@@ -82,17 +80,15 @@ def rescale(pairs: Pairs, row_scale: Vector, scale: Vector) -> bool:
         for k in range(indptr[i], indptr[i + 1]):
             own[k] *= row_scale[i] * scale[indices[k]]
             mirror[k] *= row_scale[indices[k]] * scale[i]
-            symmetric &= not is_skew(own[k], mirror[k])
+            symmetric &= not has_skew_part(own[k], mirror[k])
     return symmetric
 
 
 @kernel
-def is_skew(own: float, mirror: float) -> bool:
-    """Whether a pair has a skew part."""
-    return abs(own - mirror) > SAME * abs(own + mirror)
+def has_skew_part(own: float, mirror: float) -> bool:
+    return abs(own - mirror) > NEARLY_SYMMETRIC * abs(own + mirror)
 
 
 @kernel
-def is_symmetric(own: float, mirror: float) -> bool:
-    """Whether a pair has a symmetric part."""
-    return abs(own + mirror) > SAME * abs(own - mirror)
+def has_symmetric_part(own: float, mirror: float) -> bool:
+    return abs(own + mirror) > NEARLY_SYMMETRIC * abs(own - mirror)

@@ -4,19 +4,23 @@ A symmetric matrix gets a unit diagonal. An unsymmetric one is scaled in three s
 of units leaves alone:
 
 1. The step for each row is 1/M[i, i], or where that is zero, the inverse of the Schur complement's diagonal.
-2. Rows are weighted, and equations turned round, if that brings out a monotone matrix that their units had hidden.
+2. Rows are weighted, if that brings out a monotone matrix that their units had hidden.
 3. A few of Ruiz's passes bring the 2-norms of the rows and columns near 1.
+
+Equations may then be turned round to the same end. Only that depends on the bounds.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from sparsevi_backends.iterative.dots import length
 from sparsevi_backends.jit import kernel
 
 from ...aliases import Indices, Mask, Vector
-from .correction import Scaling
-from .pairs import SAME, Pairs
+from .mirrors import primal_side, saddle_sides, symmetrising_weights
+from .pairs import Pairs, pairs_of, rescale
 
 NEGLIGIBLE_DIAGONAL = 1e-2  # beside the Schur complement
 SCHUR_LAYERS = 3  # constraints, the unknowns that only they hold, and the constraints on those
@@ -30,26 +34,47 @@ CLEAR_GAIN = 4.0
 MOST_BALANCING_SWEEPS, BALANCING_PROGRESS = 30, 0.9
 # Beside a unit diagonal. It keeps the weights finite where a row or a column is empty.
 BALANCING_DAMPING = 0.1
-# Random products in each pass on an operator. The last pass must be accurate: one long step shortens all the others.
-PROBES = (2, 4, 4, 8, 32)
 
 
-def unit_diagonal(diagonal: Vector) -> Scaling:
-    """A row with no diagonal entry gets the typical scale."""
-    size = np.abs(diagonal)
-    if not size.all():
-        size[size == 0.0] = np.median(size[size > 0.0]) if size.any() else 1.0
-    scale = 1.0 / np.sqrt(size)
-    return Scaling(scale, scale)
+class Scaling(NamedTuple):
+    row_scale: Vector
+    scale: Vector
+
+    def merit(self, x: Vector, F: Vector, lb: Vector, ub: Vector) -> float:
+        """The length of the scaled natural residual."""
+        return length(np.clip(self.row_scale * F, (x - ub) / self.scale, (x - lb) / self.scale))
 
 
-def balanced(pairs: Pairs, equations: Mask, sides: Indices | None) -> Scaling:
-    """``equations`` marks the rows with no bounds, whose sign is free. ``sides`` are those of a saddle point."""
-    step = _natural_steps(pairs, sides)
+class Balanced(NamedTuple):
+    """``pairs`` has the scaled matrix, unless it is symmetric whatever the bounds. ``sides`` are a saddle point's."""
+
+    scaling: Scaling
+    symmetric: bool = True
+    pairs: Pairs | None = None
+    sides: Indices | None = None
+
+    def with_equations(self, equations: Mask) -> "Balanced":
+        """The sign of a row with no bounds is free, so it is turned round if that makes the matrix monotone."""
+        if self.pairs is None or (signs := _signs(self.pairs, equations)).min() > 0.0:
+            return self
+        pairs = Pairs(*self.pairs[:2], *(values.copy() for values in self.pairs[2:]))
+        scaling = Scaling(signs * self.scaling.row_scale, self.scaling.scale)
+        if rescale(pairs, signs, np.ones(signs.size)):
+            return Balanced(scaling)
+        return Balanced(scaling, False, pairs, saddle_sides(pairs))
+
+
+def balanced(M: sp.csr_array) -> Balanced:
+    pairs = pairs_of(M)
+    sides = saddle_sides(pairs)
+    step = _natural_steps(M, pairs, sides)
     step[step == 0.0] = np.median(step[step > 0.0]) if step.any() else 1.0
     weights = _row_weights(pairs, step)
     _equilibrate(pairs, step, weights, ROUGHLY)
-    return Scaling(_signs(pairs, equations) * np.sqrt(step * weights), np.sqrt(step / weights))
+    scaling = Scaling(np.sqrt(step * weights), np.sqrt(step / weights))
+    if rescale(pairs, *scaling):
+        return Balanced(scaling, True, None if pairs.diagonal.min() > 0.0 else pairs)
+    return Balanced(scaling, False, pairs, sides if np.array_equal(*scaling) else saddle_sides(pairs))
 
 
 def rebalanced(pairs: Pairs, is_saddle: bool) -> Vector:
@@ -59,14 +84,14 @@ def rebalanced(pairs: Pairs, is_saddle: bool) -> Vector:
     return np.sqrt(step)
 
 
-def _natural_steps(pairs: Pairs, sides: Indices | None) -> Vector:
+def _natural_steps(M: sp.csr_array, pairs: Pairs, sides: Indices | None) -> Vector:
     """Zero for a row that is far from any diagonal entry."""
     step = np.divide(1.0, np.abs(pairs.diagonal), out=np.zeros_like(pairs.diagonal), where=pairs.diagonal != 0.0)
     if sides is not None and step[sides == 0].any() and step[sides == 1].any():
-        # A regularised KKT system. Its dual side is the one in which the diagonal is more often negligible.
+        # A regularised KKT system, on whose dual side the diagonal is more often negligible.
         negligible = _squares(pairs, step, step)[0] > NEGLIGIBLE_DIAGONAL**-1
-        shares = [np.mean((negligible | (step == 0.0))[sides == side]) for side in (0, 1)]
-        step[negligible & (sides == int(shares[1] >= shares[0]))] = 0.0
+        if negligible.any():
+            step[negligible & ~primal_side(M, sides == 0, ~negligible & (step > 0.0))] = 0.0
     for _ in range(SCHUR_LAYERS):
         if step.any() and not step.all():
             step = _schur_steps(pairs, step)
@@ -83,22 +108,11 @@ def _equilibrate(pairs: Pairs, step: Vector, weights: Vector, near_enough: float
             return
 
 
-def probed(product: Callable[[Vector], Vector], n: int) -> Scaling:
-    """Ruiz's scaling from products alone, as in Bradley and Murray's stochastic equilibration."""
-    scale, generator = np.ones(n), np.random.default_rng(0)
-    for probes in PROBES:
-        squares = np.zeros(n)
-        for _ in range(probes):
-            squares += (scale * product(np.copysign(scale, generator.random(n) - 0.5))) ** 2 / probes
-        scale /= np.where((squares > 0.0) & (squares < np.inf), squares, 1.0) ** 0.25
-    return Scaling(scale, scale)
-
-
 def _row_weights(pairs: Pairs, step: Vector) -> Vector:
-    weights = np.ones(step.size)
-    if _match_mirrors(pairs, weights) and weights.max() <= WIDEST_WEIGHTS * weights.min():
+    weights = symmetrising_weights(pairs)
+    if weights is not None and weights.max() <= WIDEST_WEIGHTS * weights.min():
         return weights
-    weights[:] = 1.0
+    weights = np.ones(step.size)
     before = now = np.add(*_squares(pairs, step, step))
     for _ in range(MOST_BALANCING_SWEEPS):
         _balance(pairs, step, weights)
@@ -148,26 +162,6 @@ def _balance(pairs: Pairs, step: Vector, weights: Vector) -> None:
             column += mirror[k] ** 2 * step[j] * weights[j]
         row, column = step[i] * row * weights[i], step[i] * column / weights[i]
         weights[i] *= np.sqrt((column + BALANCING_DAMPING) / (row + BALANCING_DAMPING))
-
-
-@kernel
-def _match_mirrors(pairs: Pairs, weights: Vector) -> bool:
-    """Find row weights that give every entry the size of its mirror image, or return False."""
-    indptr, indices, own, mirror, _ = pairs
-    seen, queue = np.zeros(weights.size, np.bool_), np.empty(weights.size, np.int64)
-    head = tail = 0
-    for root in range(weights.size):
-        if not seen[root]:
-            seen[root], queue[tail], tail = True, root, tail + 1
-        while head < tail:
-            i, head = queue[head], head + 1
-            for k in range(indptr[i], indptr[i + 1]):
-                j, wanted = indices[k], weights[i] * abs(own[k] / mirror[k])
-                if not seen[j]:
-                    seen[j], queue[tail], tail, weights[j] = True, j, tail + 1, wanted
-                if not abs(weights[j] - wanted) < SAME * wanted:
-                    return False
-    return True
 
 
 @kernel
