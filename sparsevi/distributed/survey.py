@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsevi_backends.interface import Indices
-from sparsevi_backends.iterative.probes import INNER_ROWS, Part, annuls, is_local, is_symmetric
+from sparsevi_backends.iterative.probes import INNER_ROWS, Part, is_local, is_symmetric, sums_vanish
 
 from ..aliases import Vector
 from ..systems.survey.scaling import SCHUR_LAYERS
@@ -101,7 +101,7 @@ class DistributedSurvey:
         return self._annuls(np.ones(self._problem.n))
 
     def _annuls(self, smooth: Vector) -> bool:
-        return annuls(self._M, self._part, self._M.diagonal(), smooth)
+        return sums_vanish(self._M(smooth), smooth * self._M.diagonal(), self._part)
 
 
 def _inverse(values: Vector) -> Vector:

@@ -75,6 +75,15 @@ def test_how_well_multigrid_suits(build, at_first, in_full):
     assert (survey.multigrid.fit, survey.multigrid_in_full.fit) == (at_first, in_full)
 
 
+@pytest.mark.parametrize("links", [4, 8])
+def test_a_sparse_random_graph_is_no_mesh(links):
+    n = 20_000
+    ends = np.random.default_rng(0).permutation(np.repeat(np.arange(n), links)).reshape(2, -1)
+    A = sp.csr_array((np.ones(ends.shape[1]), ends), (n, n))
+    assert not Survey(plain(A + A.T + sp.eye_array(n))).entries.is_local
+    assert Survey(laplacian(27, 3)).entries.is_local
+
+
 def test_signs_and_weights_are_found_only_where_they_make_the_matrix_symmetric():
     rng, K = np.random.default_rng(0), laplacian(6)
     signs, weights = np.append(1.0, rng.choice([-1.0, 1.0], 35)), np.append(1.0, 10 ** rng.uniform(-3, 3, 35))

@@ -14,8 +14,11 @@ NEARLY_SYMMETRIC = 1e-6
 # Below this share the skew part is rounding, so a factor may be made of one triangle. Refinement absorbs the rest.
 EXACTLY_SYMMETRIC = 1e-11
 
-# The points within three links, over those within two. It is about 3 on a 3-D mesh, and the degree on a random graph.
-MOST_EXPANSION = 4.5
+# On a mesh, a ball of radius r has about (2r + 1)^dimension points. On a random graph it outgrows every such power.
+MOST_DIMENSION = 4.5
+LEAST_RADIUS = 3  # a smaller ball shows the stencil rather than the mesh
+MOST_RADIUS = 5  # here a random graph with three links at each point has outgrown a mesh
+LARGE_BALL = 200  # points. With fewer at the least radius, the graph is sparse enough to be random and yet grow slowly
 SAMPLED_BALLS = 5
 # Inside a mesh, a row of an elliptic operator has a sum within this share of its diagonal entry.
 SMALL_ROW_SUM = 0.05
@@ -68,20 +71,28 @@ def is_local(neighbours: Callable[[Indices], Indices], part: Part) -> bool:
     """
     n, votes = part.count(part.n), []
     for start in np.random.default_rng(0).integers(n, size=SAMPLED_BALLS) - part.first:
-        ball, sizes = np.array([start] if 0 <= start < part.n else [], np.int32), [1]
-        while len(sizes) <= 3 and 2 * sizes[-1] <= n:
-            ball = neighbours(ball)
-            sizes.append(part.count(ball.size))
-        votes.append(2 * sizes[-1] <= n and sizes[3] <= MOST_EXPANSION * sizes[2])
+        votes.append(_grows_slowly(np.array([start] if 0 <= start < part.n else [], np.int32), neighbours, part, n))
         if 2 * votes.count(votes[-1]) > SAMPLED_BALLS:
             break
     return votes[-1]
 
 
-def annuls(product: Multiply, part: Part, diagonal: Vector, smooth: Vector) -> bool:
-    """Whether the matrix takes this vector nearly to zero, as a discretised elliptic operator does a constant."""
-    is_small = np.abs(product(smooth)) <= SMALL_ROW_SUM * smooth * diagonal
-    return part.count(int(np.count_nonzero(is_small))) > INNER_ROWS * part.count(part.n)
+def _grows_slowly(ball: Indices, neighbours: Callable[[Indices], Indices], part: Part, n: int) -> bool:
+    size = 1
+    for radius in range(1, MOST_RADIUS + 1):
+        ball = neighbours(ball)
+        before, size = size, part.count(ball.size)
+        if radius <= LEAST_RADIUS and 2 * size > n:
+            return False
+        if radius >= LEAST_RADIUS and size >= LARGE_BALL:
+            break
+    return size <= before * ((2 * radius + 1) / (2 * radius - 1)) ** MOST_DIMENSION
+
+
+def sums_vanish(sums: Vector, diagonal: Vector, part: Part) -> bool:
+    """Whether the rows nearly sum to zero, as those of a discretised elliptic operator do."""
+    small = int(np.count_nonzero(np.abs(sums) <= SMALL_ROW_SUM * diagonal))
+    return part.count(small) > INNER_ROWS * part.count(part.n)
 
 
 def row_lengths(product: Multiply, scale: Vector, generator: np.random.Generator, probes: int = PROBES) -> Vector:

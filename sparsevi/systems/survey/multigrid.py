@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sparsevi_backends.iterative.probes import Part, annuls
+from sparsevi_backends.iterative.probes import Part, sums_vanish
 
 if TYPE_CHECKING:
     from sparsevi_backends.iterative.multigrid.survey import Survey as Entries
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 QUICK_TO_FACTOR = 2000
 # Where a factorisation costs fewer products than this, a trial alone is a fifth of an interior-point run.
 THIN_FACTOR = 100
+# Positive couplings over negative ones: granular contact has 0.7, and scalar finite elements under 0.4.
+MIXED = 0.5
+SAMPLED_ROWS = 500  # enough for a share to within a few per cent, and far cheaper than a pass over a large matrix
 
 
 class Fit(Enum):
@@ -32,14 +35,20 @@ class Suitability(NamedTuple):
 
 
 def is_unlike_a_mesh(entries: "Entries") -> bool:
-    """Whether the rows have couplings of both signs, and sums far from zero, with one unknown at each node.
+    """Whether sampled rows have couplings of both signs, and sums far from zero, with one unknown at each node.
 
     Then smooth errors are not the slow ones. On a small matrix a closer look costs too little to be put off.
     """
     M, n = entries.matrix, entries.matrix.shape[0]
-    if n <= QUICK_TO_FACTOR or not entries.has_balanced_signs or entries.node_size > 1:
+    if n <= QUICK_TO_FACTOR:
         return False
-    return not annuls(M.dot, Part(n), entries.diagonal, np.ones(n))
+    rows = np.random.default_rng(0).integers(n, size=SAMPLED_ROWS)
+    sample = M[rows].tocoo()
+    diagonal, sums = M[rows, rows], sample.sum(axis=1)
+    if not diagonal.min() > 0.0 or sums_vanish(sums, diagonal, Part(SAMPLED_ROWS)):
+        return False
+    couplings = (sample.data / diagonal[sample.row])[sample.col != rows[sample.row]]
+    return couplings[couplings > 0.0].sum() > -MIXED * couplings[couplings < 0.0].sum() and entries.node_size == 1
 
 
 def closer_look(survey: "Survey") -> Suitability:

@@ -23,8 +23,6 @@ SCATTERED = 0.05  # the mean distance of an entry from the diagonal, over n: a t
 SAMPLED_ROWS = 1000
 # Positive off-diagonals over negative ones. Elasticity has a third or more; weakly coupled scalar fields have less.
 COUPLED = 0.1
-# Above this ratio, neither sign prevails. Granular contact has 0.7, and scalar finite elements under 0.4.
-BALANCED_SIGNS = 0.5
 CLEARLY_BETTER = 0.5  # recovered units are adopted if they leave this share of the deficit
 
 
@@ -60,10 +58,6 @@ class Survey:
     @property
     def has_mixed_signs(self) -> bool:
         return self._given.positive > COUPLED * self._given.negative
-
-    @property
-    def has_balanced_signs(self) -> bool:
-        return self._given.positive > BALANCED_SIGNS * self._given.negative
 
     @cached_property
     def diagonal(self) -> Vector:
