@@ -10,14 +10,13 @@ from ...aliases import Vector
 from ...diagnosis.point import Point
 from ...diagnosis.precision import OUT_OF_REACH, SMALL_RESIDUAL, rounding_in_worst_row
 from ...problems.operators import Matrix
+from ...systems.survey.multigrid import Fit, Suitability
 from ...systems.survey.survey import Survey
 from ..core.method import Method
 from ..core.run import Run
 from ..core.start import centre
 from ..interior_point.control_system import is_heavy_control
-from ..multilevel.suitability import reason_to_try
 from ..pivoting.branching import MOST_SEARCHED
-from .old import is_unlike_a_mesh
 
 TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
 SMALL = 1500  # up to this size pivoting is affordable as a second opinion
@@ -76,19 +75,22 @@ class Case:
         return box.jacobian(z, F) if np.isfinite(F).all() else None
 
     @cached_property
-    def multilevel_reason(self) -> str | None:
-        """Why multigrid suits the problem, or None."""
-        return reason_to_try(self.run, self.jacobian)
+    def multigrid(self) -> Suitability:
+        box = self.run.box
+        if box.n_primal < box.n or self.jacobian is None:
+            return Suitability(Fit.NO, "")
+        with self.run.algebra.timing("setup"):
+            return self.run.survey(self.jacobian).multigrid
+
+    @property
+    def suits_multigrid(self) -> bool:
+        return self.multigrid.fit not in (Fit.NO, Fit.LATER)
 
     @cached_property
     def survey(self) -> Survey | None:
         """None for a problem that is too small to need one, or has no Jacobian at its start."""
         is_large = self.has_entries and self.run.box.n >= LEAST_SURVEYED
         return self.run.survey(self.jacobian) if is_large and self.jacobian is not None else None
-
-    @property
-    def is_unlike_a_mesh(self) -> bool:
-        return is_unlike_a_mesh(self)
 
     @property
     def is_heavy(self) -> bool:

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ...systems.survey.multigrid import Fit
 from ..first_order.method import FirstOrder
 from ..friction.admm import ConeADMM
 from ..friction.newton import ConeNewton
@@ -68,7 +69,7 @@ def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
     else:
         yield from _without_a_factor(case, prices, first=True)
     if case.factor_fits:
-        if is_warm := case.run.warm and not (pivots_first or case.multilevel_reason):
+        if is_warm := case.run.warm and not (pivots_first or case.suits_multigrid):
             yield Entrant(Newton(), "a warm start", partial(prices.newton_steps, 4))
         elif is_warm := case.run.algebra.takes_products:
             yield Entrant(Newton(), "its systems suit a Krylov method", partial(prices.newton_steps, 30))
@@ -93,7 +94,7 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
         return
     yield from _without_a_factor(case, prices, first=True)
     if case.factor_fits:
-        doubt = POSSIBLE if case.multilevel_reason else 1.0
+        doubt = POSSIBLE if case.suits_multigrid else 1.0
         yield Entrant(Newton(), "a few Newton steps from the start", partial(prices.newton_steps, 8), POSSIBLE)
         yield Entrant(InteriorPoint(), far, barrier, doubt)
         yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), POSSIBLE * doubt)
@@ -106,17 +107,12 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
 def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[Entrant]:
     """Those that the survey puts before the methods that factor, or else the others, which it does not rule out."""
     multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 400, 8)
-    if first:
-        waits = case.is_unlike_a_mesh
-        if not waits and case.multilevel_reason:
-            yield Entrant(Multilevel(), case.multilevel_reason, multilevel, trusted_at_rounding=True)
-        if case.is_heavy:
-            yield Entrant(WatchedFirstOrder(), case.factor_size, first_order)
-        if waits and case.multilevel_reason:
-            yield Entrant(Multilevel(), case.multilevel_reason, multilevel, LIKELY, trusted_at_rounding=True)
-    elif case.survey and not (case.is_heavy or case.run.algebra.named):
-        doubt = LIKELY if case.multilevel_reason else UNLIKELY
-        yield Entrant(WatchedFirstOrder(), "steps without a factor may be cheaper", first_order, doubt)
+    fit, why = case.multigrid
+    if first == case.suits_multigrid and fit is not Fit.NO:
+        yield Entrant(Multilevel(), why, multilevel, 1.0 if first else POSSIBLE, trusted_at_rounding=True)
+    if case.survey and first == case.is_heavy and not case.run.algebra.named:
+        doubt = LIKELY if case.suits_multigrid else 1.0 if first else UNLIKELY
+        yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)
 
 
 def _not_monotone(case: Case) -> Iterator[Entrant]:
