@@ -29,6 +29,8 @@ POOR = 1e-6  # a relative residual above this after refinement puts the factor u
 STABILITY_STEPS = 2  # a sound factor solves the matrix that it was given within this many plain steps
 MAX_FUTILE_ESCALATIONS = 2  # after so many that did not help, the matrix is to blame
 
+_State = tuple[Factorization | None, Kind, float, bool, bool]  # what an escalation that does not help must put back
+
 
 @dataclass
 class Seconds:
@@ -54,8 +56,9 @@ class LinearSolver:
     ``matrix`` is canonical CSR with both triangles and every diagonal entry stored; its index arrays are referenced.
     ``backend`` is an instance, a name or "auto". The pattern is analysed at the first ``factor``.
 
-    ``kind`` is the assumed structure, with a fallback: where the matrix proves it wrong the solver escalates, for good,
-    to a sturdier factorisation of the same backend. Set ``escalates`` to False to have that only on ``escalate``.
+    ``kind`` is the assumed structure, with a fallback: where the matrix proves it wrong the solver escalates, until
+    ``start_over``, to a sturdier factorisation of the same backend. Set ``escalates`` to False to have that only on
+    ``escalate``.
 
     ``factor`` raises MemoryError for a factor that cannot fit. Any call may raise what the monitor's hooks raise, and
     the solver can be used again afterwards.
@@ -72,7 +75,7 @@ class LinearSolver:
     ) -> None:
         self._indptr, self._indices, self._diagonal = checked_pattern(matrix)
         self.n = len(self._diagonal)
-        self.kind = Kind(kind)
+        self.kind = self._first_kind = Kind(kind)
         self.backend = choose(matrix, self.kind) if backend == "auto" else get_backend(backend)
         if self.kind not in self.backend.kinds:
             raise BackendError(
@@ -92,6 +95,8 @@ class LinearSolver:
         self._values = self._shifted = self._buffer = np.empty(0)
         self._regularization = 0.0
         self._factored = False
+        self._is_put_away = False  # ``close`` has freed a factor that the next solve must compute again
+        self._has_escalated = False
         self._futile_escalations = 0
         self.escalates = True
         self.shift = 0.0
@@ -106,18 +111,12 @@ class LinearSolver:
         """
         if products and not self.backend.takes_products:
             raise BackendError(f"backend {self.backend.name!r} needs the entries of the matrix; use 'krylov'")
-        self._factored, self._products = False, products
+        self._factored, self._is_put_away, self._products = False, False, products
         self._values = _vector(values, len(self._indices), "values")
         self._regularization = regularization
         if max_norm(self._values) == math.inf or not math.isfinite(regularization):
             raise FactorizationError("the matrix has an entry that is not finite")
-        while self.n:
-            try:
-                return self._factor_from(regularization)
-            except FactorizationError:
-                if not (self.escalates and self.escalate()):
-                    raise
-        self._factored = True
+        self._factor_or_escalate(self.escalates)
 
     def solve(self, b: Vector, *, transpose: bool = False, tolerance: float = 1e-12, max_steps: int = 20) -> Vector:
         """Return the best finite x found for the true matrix, and set ``error`` to max |b − Ax| / max |b|.
@@ -125,6 +124,9 @@ class LinearSolver:
         Refinement ends at ``tolerance``, at rounding level, when it stops gaining, or after ``max_steps`` further
         solves. If no finite vector was found, x is zero and ``error`` is infinite.
         """
+        if self._is_put_away:
+            self._factor_or_escalate(True)  # the factor that was freed may have been a sturdier one
+            self._is_put_away = False
         if not self._factored:
             raise FactorizationError("there is no factorisation to solve with")
         b = _vector(b, self.n, "b")
@@ -152,6 +154,12 @@ class LinearSolver:
         _close(previous[0])
         return True
 
+    def start_over(self) -> None:
+        """Undo every escalation, since the values to come may not need it. The analysis stays if there was none."""
+        if self._has_escalated:
+            self.close()
+        self.kind, self._has_escalated, self._futile_escalations = self._first_kind, False, 0
+
     def facts(self) -> Facts:
         """Describe the latest factorisation, also after ``close``."""
         if self._factored and self._factorization is not None:
@@ -159,10 +167,20 @@ class LinearSolver:
         return self._facts
 
     def close(self) -> None:
-        """Free the library's memory. A later ``factor`` analyses again."""
+        """Free the library's memory. A later ``factor`` analyses again, and a later ``solve`` factors again."""
         self.facts()
+        self._is_put_away |= self._factored
         _close(self._factorization)
         self._factorization, self._factored = None, False
+
+    def _factor_or_escalate(self, escalates: bool) -> None:
+        while self.n:
+            try:
+                return self._factor_from(self._regularization)
+            except FactorizationError:
+                if not (escalates and self.escalate()):
+                    raise
+        self._factored = True
 
     def _factor_from(self, shift: float) -> None:
         """Factor with this shift, or with the first larger one that works."""
@@ -308,6 +326,7 @@ class LinearSolver:
             try:
                 if refactor:
                     self._factor_from(self._regularization)
+                self._has_escalated = True
                 return True
             except FactorizationError:
                 continue
@@ -329,13 +348,13 @@ class LinearSolver:
         finally:
             self.seconds.analysis += perf_counter() - start
 
-    def _state(self) -> tuple[Factorization | None, Kind, float, bool]:
-        return self._factorization, self.kind, self.shift, self._factored
+    def _state(self) -> _State:
+        return self._factorization, self.kind, self.shift, self._factored, self._has_escalated
 
-    def _restore(self, state: tuple[Factorization | None, Kind, float, bool]) -> None:
+    def _restore(self, state: _State) -> None:
         if self._factorization is not state[0]:
             _close(self._factorization)
-        self._factorization, self.kind, shift, self._factored = state
+        self._factorization, self.kind, shift, self._factored, self._has_escalated = state
         self._set_shift(shift)
 
 

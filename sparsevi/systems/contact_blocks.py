@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsevi_backends.jit import kernel
+from sparsevi_backends.sparse.blocks import block_row
 from sparsevi_backends.sparse.fill import Fill, estimate_fill
 
 from ..aliases import Indices, Vector
@@ -90,20 +91,6 @@ def _gather(indptr: Indices, indices: Indices, data: Vector, scale: Vector, dim:
                     seen[j], columns[end], end = end, j, end + 1
                 values[seen[j], a, indices[k] - dim * j] = scale[row] * data[k] * scale[indices[k]]
     return pointers, columns, values
-
-
-@kernel
-def block_row(
-    indices: Indices, values: Vector, begin: int, end: int, x: Vector, u0: float, u1: float, u2: float
-) -> tuple[float, float, float]:
-    """u plus the product of these blocks with x, which has a row for each contact."""
-    for p in range(np.uintp(begin), np.uintp(end)):
-        j = indices[p]
-        x0, x1, x2 = x[j, 0], x[j, 1], x[j, 2]
-        u0 += values[p, 0, 0] * x0 + values[p, 0, 1] * x1 + values[p, 0, 2] * x2
-        u1 += values[p, 1, 0] * x0 + values[p, 1, 1] * x1 + values[p, 1, 2] * x2
-        u2 += values[p, 2, 0] * x0 + values[p, 2, 1] * x1 + values[p, 2, 2] * x2
-    return u0, u1, u2
 
 
 @kernel

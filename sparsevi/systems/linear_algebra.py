@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
+from weakref import WeakSet
 
 import scipy.sparse as sp
 
@@ -28,6 +29,8 @@ class LinearAlgebra:
         self.tally = Tally()  # and to this
         # What solved the latest linear system. A method with linear algebra of its own sets this too.
         self.latest: Facts | None = None
+        self.restarts = 0  # by this a system can tell that a new solve has begun
+        self._opened: WeakSet[LinearSolver] = WeakSet()
 
     @property
     def takes_products(self) -> bool:
@@ -43,9 +46,19 @@ class LinearAlgebra:
             kind, signs = Kind.UNSYMMETRIC, None
         solver = LinearSolver(backend or "auto", matrix, kind, signs, self.threads, self.monitor)
         solver.seconds, solver.tally = self.seconds, self.tally
+        self._opened.add(solver)
         return solver
 
+    def close_factors(self) -> None:
+        """Give back the memory of every factor, whichever system holds it. One that is needed is computed again."""
+        for solver in self._opened:
+            solver.close()
+
     def restart(self) -> None:
+        """Begin a new solve, whose matrices must not pay for the trouble that earlier ones gave."""
+        self.restarts += 1
+        for solver in self._opened:
+            solver.start_over()
         self.seconds.setup = self.seconds.analysis = self.seconds.factorization = self.seconds.solves = 0.0
         self.latest = None
 

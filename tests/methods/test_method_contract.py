@@ -10,11 +10,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsevi as sv
+from contacts import assert_obeys_coulomb, bodies, local_form
 from sparsevi.methods import NAMES, CombinedHomotopy, configure
 from support import assert_solves, box_residual, mixed_bounds
 
 N = 30
-ON_CONES = ("gauss-seidel", "cone-newton", "cone-admm")  # tests/methods/friction holds these to the same contract
+ON_CONES = ("gauss-seidel", "cone-newton", "cone-admm")  # they refuse bounds, so contacts stand in for the LCP
 METHODS = {name: configure(name) for name in NAMES if name not in ON_CONES}
 METHODS["euler-newton"] = CombinedHomotopy(tracer="euler-newton")
 PUBLISHED = [name for name in METHODS if name in NAMES and hasattr(METHODS[name], "published")]
@@ -183,6 +184,49 @@ def test_a_solver_follows_updates(method):
             assert_solves(solver.problem, solver.solve())
 
 
+def contacts(seed=0):
+    return local_form(*bodies(20, 60, seed=seed))
+
+
+@pytest.mark.parametrize("name", ON_CONES)
+def test_on_cones_the_data_is_left_alone(name):
+    problem, x0 = sv.FrictionalContact(*contacts()), np.full(180, 7.0)
+    result = sv.solve(problem, x0, method=name)
+    assert_obeys_coulomb(problem, result)
+    assert len(result.history) == result.iterations and result.method == name
+    W, q, mu = contacts()
+    assert (x0 == 7.0).all() and (problem.W.toarray() == W).all()
+    assert (problem.q == q).all() and (problem.mu == mu).all()
+
+
+@pytest.mark.parametrize("name", ON_CONES)
+def test_on_cones_limits_and_the_callback_end_a_run(name):
+    problem = sv.FrictionalContact(*contacts())
+    assert sv.solve(problem, method=name, time_limit=0.0).status == "time_limit"
+    for status, options in {"iteration_limit": {"max_iter": 1}, "stopped": {"callback": lambda row: True}}.items():
+        result = sv.solve(problem, method=name, **options)
+        assert (result.status, result.iterations) == (status, 1)
+        assert result.residual == pytest.approx(sv.check(problem, result.x).residual)
+
+
+@pytest.mark.parametrize("name", ON_CONES)
+def test_on_cones_no_solution_is_a_status(name):
+    W = np.kron([[1.0, -1.0], [-1.0, 1.0]], np.eye(3))
+    result = sv.solve(sv.FrictionalContact(W, [-1.0, 0, 0, -1, 0, 0], 0.3), method=name, max_iter=100)
+    assert not result.success and np.isfinite(result.x).all() and result.residual > 0.5
+
+
+@pytest.mark.parametrize("name", ON_CONES)
+def test_on_cones_a_solver_follows_updates(name):
+    (W, q, mu), (other_W, other_q, _) = contacts(), contacts(1)
+    with sv.Solver(sv.FrictionalContact(W, q, mu), method=name) as solver:
+        assert solver.solve().success and solver.solve().iterations == 0
+        for change in ({"q": 1.01 * q}, {"M": 2 * W}, {"M": other_W, "q": other_q}):
+            solver.update(**change)
+            assert_obeys_coulomb(solver.problem, solver.solve())
+
+
+@pytest.mark.parametrize("method", [*METHODS.values(), *map(configure, ON_CONES)], ids=[*METHODS, *ON_CONES])
 def test_settings_are_frozen_values(method):
     assert pickle.loads(pickle.dumps(method)) == method
     with pytest.raises(dataclasses.FrozenInstanceError):

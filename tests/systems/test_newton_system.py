@@ -93,3 +93,30 @@ def test_an_entry_that_becomes_zero_costs_no_new_analysis():
     assert system.factor(thinner, np.ones(N)) and system._solver is solver
     x = system.solve(np.ones(N))
     np.testing.assert_allclose(x + thinner @ x, 1.0)
+
+
+@pytest.mark.parametrize("kind", ["unsymmetric", "definite", "kkt"])
+@pytest.mark.parametrize("low_rank", [False, True])
+def test_a_system_that_was_closed_solves_and_factors_again(kind, low_rank):
+    rng = np.random.default_rng(0)
+    J, U, system = matrices(rng)[kind], rng.normal(size=(N, 2)) / 5, NewtonSystem(LinearAlgebra(None, 1))
+    J = sv.LowRank(J, U, U) if low_rank else J
+    for p in (1.0, 3.0):
+        assert system.factor(J, np.full(N, p))
+        system.close()
+        x = system.solve(np.ones(N))
+        np.testing.assert_allclose(p * x + J @ x, 1.0)
+        system.close()
+
+
+@pytest.mark.parametrize("new_solve", [False, True])
+def test_matrices_of_other_sizes_and_kinds_may_follow_each_other(new_solve):
+    system = NewtonSystem(algebra := LinearAlgebra(None, 1))
+    for n, whole in zip((N, 50, 170, N, 170, 50), 2 * list(matrices(np.random.default_rng(0)).values()), strict=True):
+        if new_solve:
+            algebra.restart()
+        J = whole[:n, :n]
+        assert system.factor(J, np.ones(n))
+        x = system.solve(np.ones(n))
+        np.testing.assert_allclose(x + J @ x, 1.0)
+    assert system.signs(J) is not None

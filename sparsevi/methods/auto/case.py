@@ -15,7 +15,7 @@ from ...systems.survey.survey import Survey
 from ..core.method import Method
 from ..core.run import Run
 from ..core.start import centre
-from ..interior_point.control_system import is_heavy_control
+from ..interior_point.control import avoids_a_factor
 from ..pivoting.branching import MOST_SEARCHED
 
 TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
@@ -109,7 +109,12 @@ class Case:
     @cached_property
     def is_control(self) -> bool:
         """Whether the interior-point method would solve its systems by multigrid."""
-        return self.is_heavy and is_heavy_control(self.run)
+        return self.is_heavy and avoids_a_factor(self.run)
+
+    @property
+    def is_condensable(self) -> bool:
+        """Whether Newton's method would try to solve its systems without a factor."""
+        return self.is_heavy and self.survey is not None and self.survey.is_condensable
 
     @property
     def has_iterative_backend(self) -> bool:

@@ -79,7 +79,12 @@ def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
             yield Entrant(Lemke(), "M may not be monotone", prices.pivoting, UNLIKELY)
         if not is_warm:
             doubt = UNLIKELY if case.may_be_a_program else LIKELY
-            yield Entrant(Newton(), "M may not be monotone", partial(prices.newton_steps, 10), doubt)
+            yield Entrant(
+                Newton(patience=BUDGET if case.survey else 10),
+                "M may not be monotone",
+                partial(prices.newton_steps, 10),
+                doubt,
+            )
     if not pivots_first:
         yield from _without_a_factor(case, prices, first=False)
 
@@ -92,10 +97,15 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
         yield Entrant(InteriorPoint(), far, barrier, UNLIKELY)
         yield Entrant(Newton(), "a nonlinear map", partial(prices.newton_steps, 20), UNLIKELY, BUDGET)
         return
+    few_steps = partial(prices.newton_steps, 8, by_iteration=case.is_condensable)
+    newton = Entrant(Newton(patience=BUDGET), "a few Newton steps from the start", few_steps, POSSIBLE)
+    if case.is_condensable:
+        yield newton
     yield from _without_a_factor(case, prices, first=True)
     if case.factor_fits:
         doubt = POSSIBLE if case.suits_multigrid else 1.0
-        yield Entrant(Newton(), "a few Newton steps from the start", partial(prices.newton_steps, 8), POSSIBLE)
+        if not case.is_condensable:
+            yield newton
         yield Entrant(InteriorPoint(), far, barrier, doubt)
         yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), POSSIBLE * doubt)
         yield Entrant(

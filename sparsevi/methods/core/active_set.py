@@ -10,7 +10,7 @@ import numpy as np
 from ...aliases import Mask, Vector
 from ...problems.forms import BoxProblem
 from ...problems.operators import Matrix
-from ...systems.solvers.newton import NewtonSystem
+from ...systems.solvers.system import System
 
 
 class ActiveSet(NamedTuple):
@@ -29,7 +29,7 @@ class ActiveSet(NamedTuple):
 
     def factor(
         self,
-        system: NewtonSystem,
+        system: System,
         J: Matrix,
         shift: Vector | float = 0.0,
         regularization: float = 0.0,
@@ -41,7 +41,7 @@ class ActiveSet(NamedTuple):
         diagonal = np.where(free, shift, 1.0)
         return system.factor(J, diagonal, free.astype(np.float64), regularization, row_size, escalates=escalates)
 
-    def target(self, system: NewtonSystem, box: BoxProblem, z: Vector, F: Vector, tolerance: float = 1e-12) -> Vector:
+    def target(self, system: System, box: BoxProblem, z: Vector, F: Vector, tolerance: float = 1e-12) -> Vector:
         """Where the step leads, after ``factor``. The unknowns that are held are exactly on their bounds."""
         free, bound = self.free, np.where(self.at_lb, box.lb, box.ub)
         return np.where(free, z + system.solve(np.where(free, -F, bound - z), tolerance=tolerance), bound)

@@ -125,8 +125,7 @@ class Method:
     def _release(self, run: Run) -> None:
         """Give memory back while ``_steps`` is suspended. What is still needed is built again when it goes on."""
         if self._shares_systems:
-            for system in run.workspace.systems.values():
-                system.close()
+            run.algebra.close_factors()
 
     def _require_range(self, setting: str, low: float, high: float = math.inf, *, whole: bool = False) -> None:
         """Refuse a setting outside (low, high), or outside [low, high] for a whole number."""

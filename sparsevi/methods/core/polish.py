@@ -22,7 +22,7 @@ def polish(
     start: Vector,
     most_steps: int = 10,
     *,
-    presolved: Tightened | None = None,
+    tightened: Tightened | None = None,
     row_size: Vector | None = None,
     rho: float = RHO,
     may_pivot: bool = True,
@@ -32,7 +32,7 @@ def polish(
     ``row_size`` is the size of F that matches a unit of x. It decides which of the two is nearer to zero.
     ``rho`` is the proximal term, and ``may_pivot`` allows a slower factorisation after a poor solve.
     """
-    box, system = presolved.box if presolved else run.box, run.system()
+    box, system = tightened.box if tightened else run.box, run.system()
     z = box.clip(box.extend(start))
     F, previous = box.F(z), math.inf
     for count in range(most_steps):
@@ -47,7 +47,7 @@ def polish(
         if not box.affine:
             z = box.clip(z)
         F = box.F(z)
-        yield Step(presolved.restore(z) if presolved else z, None if presolved else F, step=1.0)
+        yield Step(tightened.restore(z) if tightened else z, None if tightened else F, step=1.0)
         if count >= FREE_STEPS - 1 and not run.residual < PROGRESS * previous:
             break
         previous = run.residual

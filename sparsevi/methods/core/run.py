@@ -14,10 +14,12 @@ from ...aliases import Vector
 from ...problems.calls import with_time_check
 from ...problems.forms import BoxProblem
 from ...problems.formulation import Formulation
-from ...problems.operators import Operator
+from ...problems.operators import Matrix, Operator
 from ...systems.kept import Arguments, Kept, Work
 from ...systems.linear_algebra import LinearAlgebra
+from ...systems.solvers.condensed_system import CondensedSystem
 from ...systems.solvers.newton import NewtonSystem
+from ...systems.solvers.shortcut import WithShortcut
 from ...systems.survey.survey import Survey, Surveys
 from .method import Step
 from .record import Record
@@ -81,6 +83,7 @@ class Run:
     _force_tol: float = field(init=False)
     _rank: tuple[bool, float] = field(init=False)  # of the best point; the lower the better
     units: tuple[Vector, Vector] | None = field(init=False, default=None)  # see ``rank_by``
+    _active_set_system: WithShortcut | None = field(init=False, default=None)
 
     @property
     def box(self) -> BoxProblem:
@@ -186,6 +189,14 @@ class Run:
         if key not in self.workspace.systems:
             self.workspace.systems[key] = NewtonSystem(self.algebra, preferred)
         return self.workspace.systems[key]
+
+    def active_set_system(self, J: Matrix) -> WithShortcut:
+        """``system()``, behind an iteration on the condensed matrix for as long as that works in this solve."""
+        if self._active_set_system is None:
+            self._active_set_system = WithShortcut(self.system())
+            if not self.algebra.named and (survey := self.survey(J)).is_condensable:
+                self._active_set_system.take(CondensedSystem(self.algebra, survey.fill))
+        return self._active_set_system
 
     def survey(self, J: Operator) -> Survey:
         """What is known of this matrix. An affine map's is kept until M changes, and any other until the next."""

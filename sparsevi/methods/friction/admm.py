@@ -20,7 +20,7 @@ from ...problems.friction import ContactProblem
 from ..core.method import Method, Step, Steps, stalled
 from ..core.progress import Stall
 from ..core.run import Run
-from .scaled import matrix_objection, scaled
+from .scaled import ACCURACY, matrix_objection, scaled
 
 FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA = 0.1, 1e-6, 1e6  # relative to a diagonal of 1
 BATCH = 25  # iterations between two looks at the residual
@@ -59,7 +59,7 @@ class ConeADMM(Method):
                     defect, previous = problem.value(z) - dual, z
                     if problem.coulomb:
                         cones.add_de_saxce(dual, starts, slopes, defect)
-                    y = z - system.solve(defect)
+                    y = z - system.solve(defect, tolerance=ACCURACY)
                     z = cones.project(y - dual / sigma, starts, slopes)
                     dual += sigma * (z - y)
                 yield Step(problem.outward(z), mu=sigma, inner=BATCH)

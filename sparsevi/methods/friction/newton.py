@@ -24,7 +24,7 @@ from ...result import Status
 from ..core.method import Ending, Method, Step, Steps, stalled
 from ..core.progress import Stall
 from ..core.run import Run
-from .scaled import ScaledCones, matrix_objection, scaled
+from .scaled import ACCURACY, ScaledCones, matrix_objection, scaled
 
 # σ is relative to a diagonal of 1. Below the least, rounding in a singular matrix would decide the step.
 FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA = 0.03, 1e-11, 1e30
@@ -91,7 +91,7 @@ class ConeNewton(Method):
             for inner in range(MOST_INNER):
                 system = problem.system("cone newton")
                 if system.factor(numbers, e, rho, sigma):
-                    y = y + system.solve(P - y)
+                    y = y + system.solve(P - y, tolerance=ACCURACY)
                     u = problem.value(y)
                     z = y - rho * (u + sigma * (y - centre))
                     P, numbers, e = problem.smooth(z, kappa)

@@ -19,14 +19,16 @@ from ...problems.friction import ContactProblem
 from ...problems.low_rank import plus_term
 from ...problems.operators import LowRank, Matrix, sparse_part
 from ...systems.contact_blocks import ContactBlocks, contact_scale
-from ...systems.solvers.block_lu import BlockLU
 from ...systems.solvers.cone_system import ConeSystem
+from ...systems.solvers.contact_system import ContactSystem
+from ...systems.solvers.system import System
 from ..core.run import Run
 
 # Flops of a factorisation for each entry of W. Above this a library's dense kernels make up for its overhead.
 LIGHT_FACTOR = 2000
 # The Jacobian multiplies its rounding by μ. A contact that slides with this μ has an r_N as good as 0.
 STEEPEST = 1e10
+ACCURACY = 1e-8  # the relative residual of a linear solve. Newton's method gains nothing from more
 RUIZ_PASSES = 20
 
 
@@ -67,8 +69,8 @@ class ScaledCones:
     def value(self, y: Vector) -> Vector:
         raise NotImplementedError
 
-    def system(self, key: str) -> ConeSystem | BlockLU:
-        """The Newton system at the latest point given to ``value``."""
+    def system(self, key: str) -> System:
+        """The Newton system at the latest point given to ``value``. Each key has a factor of its own."""
         raise NotImplementedError
 
     def inward(self, x: Vector | None) -> Vector:
@@ -126,11 +128,14 @@ class ScaledBlocks(ScaledCones):
     def outward(self, y: Vector) -> Vector:
         return self.scale * (y if y.size == self.scale.size else y[self.W.place])
 
-    def system(self, key: str) -> ConeSystem | BlockLU:
+    def system(self, key: str) -> System:
         run = self._run
-        if not run.algebra.named and self.is_light:
-            return run.kept(BlockLU, self.W, run.algebra)
-        return _cone_system(run, key, self.starts, self.W.csr)
+        if run.algebra.named or not self.is_light:
+            return _cone_system(run, key, self.starts, self.W.csr)
+        systems = run.kept(_contact_systems)
+        if key not in systems:
+            systems[key] = ContactSystem(self.W, run.algebra)
+        return systems[key]
 
 
 class ScaledAffine(ScaledCones):
@@ -146,7 +151,7 @@ class ScaledAffine(ScaledCones):
     def value(self, y: Vector) -> Vector:
         return self.scale * self._map.value(self.scale * y)
 
-    def system(self, key: str) -> ConeSystem:
+    def system(self, key: str) -> System:
         return _cone_system(self._run, key, self.starts, self._J, self._bodies)
 
 
@@ -171,7 +176,7 @@ class ScaledNonlinear(ScaledCones):
         self._set_scale(self._form, _cone_scale(self._form, self._jacobian))
         return y * (old / self.scale), u * (self.scale / old)
 
-    def system(self, key: str) -> ConeSystem:
+    def system(self, key: str) -> System:
         return _cone_system(self._run, key, self.starts, _times_scale(self._jacobian, self.scale))
 
 
@@ -184,6 +189,10 @@ def _cone_system(run: Run, key: str, starts: Indices, J: Matrix, bodies: sp.csr_
 
 
 def _cone_systems() -> dict[str, ConeSystem]:
+    return {}
+
+
+def _contact_systems() -> dict[str, ContactSystem]:
     return {}
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from sparsevi_backends.jit import kernel
+from sparsevi_backends.sparse.blocks import block_row
 
 from ...aliases import Vector
-from ...systems.contact_blocks import Blocks, block_row
+from ...systems.contact_blocks import Blocks
 
 # A proximal term for each contact, on a diagonal of 1. It makes a singular block invertible and moves no solution.
 PROXIMAL = 1e-7

@@ -80,9 +80,9 @@ class InteriorPoint(PaperMethod):
         return far_bounds_last(self._safeguarded_steps, run, start)
 
     def _safeguarded_steps(self, run: Run, start: Vector | None) -> Steps:
-        presolved = Tightened(run.box)
-        rules = (LinearRules if run.box.affine else NonlinearRules)(run, presolved.box, self.level)
-        return _safeguarded(run, rules, presolved, start)
+        tightened = Tightened(run.box)
+        rules = (LinearRules if run.box.affine else NonlinearRules)(run, tightened.box, self.level)
+        return _safeguarded(run, rules, tightened, start)
 
 
 def _as_published(rules: PublishedRules) -> Steps:
@@ -95,7 +95,7 @@ def _as_published(rules: PublishedRules) -> Steps:
     return Ending(Status.INACCURATE, "the paper's test, ‖G‖ < 1e-5, was met")
 
 
-def _safeguarded(run: Run, rules: Rules, presolved: Tightened, start: Vector | None) -> Steps:
+def _safeguarded(run: Run, rules: Rules, tightened: Tightened, start: Vector | None) -> Steps:
     note = ""
     for width in WIDTHS if run.box.affine else WIDTHS[:1]:
         rules.width = width
@@ -103,7 +103,7 @@ def _safeguarded(run: Run, rules: Rules, presolved: Tightened, start: Vector | N
             return _NO_START
         patient = width == WIDTHS[-1] or not run.box.affine
         try:
-            ending = yield from noted(_follow(run, rules, presolved, patient), note)
+            ending = yield from noted(_follow(run, rules, tightened, patient), note)
         finally:
             rules.system.restore()
         if ending.certificate is not None:
@@ -120,22 +120,23 @@ def _safeguarded(run: Run, rules: Rules, presolved: Tightened, start: Vector | N
     return ending
 
 
-def _follow(run: Run, rules: Rules, presolved: Tightened, patient: bool) -> Steps:
+def _follow(run: Run, rules: Rules, tightened: Tightened, patient: bool) -> Steps:
     stall, short = Stall(), 0
     polish_gap, suspect_size = POLISH_GAP, DIVERGENCE * (1.0 + np.abs(rules.point.x).max())
     while (step := rules.advance()) is not None:
         infeasibility, gap, open_gap = _measures(rules)
-        if presolved.box is not run.box:
-            step.z, step.F = presolved.restore(step.z), None
+        if tightened.box is not run.box:
+            step.z, step.F = tightened.restore(step.z), None
         closed = gap <= NEGLIGIBLE_GAP and open_gap <= ROUNDING_GAP
         step.final = closed or open_gap <= run.tol  # a small residual can hide a large duality gap
         yield step
         stall.update(run.residual, infeasibility, max(gap, NEGLIGIBLE_GAP))
         short = short + 1 if step.step < JAMMED_STEP else 0
-        if open_gap <= polish_gap and not run.solved and not rules.system.avoids_a_factor:
-            # A polishing step factors the whole matrix, so beside reduced iterations it is worth one try.
-            polish_gap, most_steps = (-1.0, 1) if rules.system.is_reduced else (POLISH_SPACING * open_gap, POLISH_STEPS)
-            yield from _polish(run, rules, rules.point.x, most_steps, presolved, rules.metric.a)
+        # A polishing step factors the whole matrix. Reduced iterations allow it one try, and multigrid none.
+        is_cheaper = rules.system.takes_shortcut
+        if open_gap <= polish_gap and not run.solved and not (is_cheaper and rules.system.current.iterative):
+            polish_gap, most_steps = (-1.0, 1) if is_cheaper else (POLISH_SPACING * open_gap, POLISH_STEPS)
+            yield from _polish(run, rules, rules.point.x, most_steps, tightened, rules.metric.a)
         if (size := np.abs(rules.point.x).max()) > suspect_size:
             suspect_size = 100.0 * size
             if proof := certify_from(run, [rules.dx, step.z]):
@@ -157,13 +158,13 @@ def _polish(
     rules: Rules,
     start: Vector,
     most_steps: int,
-    presolved: Tightened | None = None,
+    tightened: Tightened | None = None,
     row_size: Vector | None = None,
 ) -> Steps:
     """A factorisation that may not pivot needs the proximal term that the iterations found for it."""
     may_pivot = rules.regularisation.may_pivot
     rho = RHO if may_pivot else max(RHO, float(rules.regularisation.rho.min()))
-    return polish(run, start, most_steps, presolved=presolved, row_size=row_size, rho=rho, may_pivot=may_pivot)
+    return polish(run, start, most_steps, tightened=tightened, row_size=row_size, rho=rho, may_pivot=may_pivot)
 
 
 def _measures(rules: Rules) -> tuple[float, float, float]:

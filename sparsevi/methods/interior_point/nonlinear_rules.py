@@ -60,7 +60,7 @@ class NonlinearRules(SafeguardedRules):
         predicted = self.predicted_gap(predictor, self._predictor_length)
         target = min(1.0, predicted / gap) ** 3 * self.mu if gap > 0 else 0.0
         direction, right = self.correct(defect, predictor, target)
-        error, halvings = self.system.factored.error, 0
+        error, halvings = self.system.error, 0
         direction, (length, _) = self._lengthen(direction, right, target, TO_BOUNDARY)
         if not (length >= SHORT_STEP and self._move(direction, length, (1.0 - DECREASE * length) * norm)):
             target = max(target, CENTRING * self.mu)
@@ -92,7 +92,7 @@ class NonlinearRules(SafeguardedRules):
             dx = predictor.x
             size = dot(dx, primal * a * dx)
             bend = dot(dx, self.J @ dx + self.diagonal * dx)
-            if not self.system.factored.error < FAILED_SOLVE:
+            if not self.system.error < FAILED_SOLVE:
                 proximal.after_failure()
             elif bend >= -1e-12 * dot(dx, a * dx) or size == 0.0:
                 return predictor

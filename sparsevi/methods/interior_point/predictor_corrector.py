@@ -16,10 +16,10 @@ from sparsevi_backends.iterative.dots import dot
 from ...aliases import Vector
 from ...problems.forms import BoxProblem
 from ...problems.operators import Matrix
+from ...systems.solvers.shortcut import WithShortcut
 from ..core.method import Step
 from ..core.run import Run
 from .equations import Barrier, Equations, PrimalDual
-from .reduced_system import ReducedSystem
 
 
 class PredictorCorrector(ABC):
@@ -34,7 +34,7 @@ class PredictorCorrector(ABC):
     def __init__(self, run: Run, box: BoxProblem, level: int) -> None:
         self.run, self.box, self.level = run, box, level
         self.barrier = Barrier(box)
-        self.system = ReducedSystem(run, self.barrier)
+        self.system = WithShortcut(run.system())
         self.dx = np.zeros(box.n)
         self.a: Vector | None = None  # the metric's weights
         self.objective = 1.0  # what the gap is relative to
@@ -65,10 +65,10 @@ class PredictorCorrector(ABC):
         movable = self.barrier.movable
         self.diagonal = self.barrier.total(self.point.u / self.point.s) + shift
         p = np.where(movable, self.diagonal, 1.0)
-        return self.system.factor(self.J, p, self.a, may_pivot)
+        return self.system.factor(self.J, p, movable, row_size=self.a, apart=False, escalates=may_pivot)
 
     def solve(self, right: Equations, tolerance: float | None = None) -> PrimalDual:
-        dx = self.system.solve(self.barrier.condense(self.point, right), tolerance or self.tolerance)
+        dx = self.system.solve(self.barrier.condense(self.point, right), tolerance=tolerance or self.tolerance)
         return self.barrier.expand(self.point, dx, right)
 
     def curvature(self, dx: Vector) -> Vector | float:

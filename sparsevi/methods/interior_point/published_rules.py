@@ -41,7 +41,7 @@ class PublishedRules(PredictorCorrector):
         length = self._length(direction)
         self.point = point.moved(direction, length)
         self.F, self._sigma = self.box.F(self.point.x), min((1.0 + self._sigma) / 2, LARGEST_SIGMA)
-        finite = np.isfinite(self.system.factored.error) and np.isfinite(self.F).all()
+        finite = np.isfinite(self.system.error) and np.isfinite(self.F).all()
         return Step(self.point.x, self.F, mu, length) if finite else None
 
     def curvature(self, dx: Vector) -> Vector | float:

@@ -10,7 +10,7 @@ import numpy as np
 from ...aliases import Mask, Vector
 from ...kernels.barrier import proximal_error_by_side
 from ...systems.metric import Metric
-from .reduced_system import ReducedSystem
+from ...systems.solvers.shortcut import WithShortcut
 
 # These are relative to rows of size 1. The largest still lets an iteration converge, and the least is as good as none.
 FIRST_RHO, LEAST_RHO, LARGEST_RHO = 1e-9, 1e-18, 1e-6
@@ -29,7 +29,7 @@ LEFT_SHARE = 0.1  # of the dual residual, that the proximal term may leave after
 
 
 class Regularisation:
-    def __init__(self, system: ReducedSystem, metric: Metric, tol: float) -> None:
+    def __init__(self, system: WithShortcut, metric: Metric, tol: float) -> None:
         self._system, self._metric, self._tol = system, metric, tol
         self.rho, self._least = np.full(2, FIRST_RHO), LEAST_RHO
         self._anti_drift: Vector | float = 0.0  # for each unit of the gap
@@ -50,7 +50,7 @@ class Regularisation:
 
     @property
     def may_pivot(self) -> bool:
-        return self.exhausted or self._system.factored.factor_size < HEAVY_FACTOR
+        return self.exhausted or self._system.factor_size < HEAVY_FACTOR
 
     def after_failure(self) -> None:
         self.rho = np.clip(100.0 * self.rho, FIRST_RHO / 1000, LARGEST_RHO)
@@ -61,7 +61,7 @@ class Regularisation:
 
     def after_step(self, error: float, x: Vector, dx: Vector, defect: Vector, gap: float, objective: float) -> None:
         """``error`` is that of the step's solve, and ``defect`` the dual residual before it."""
-        if self._system.factored.shift > 0.0 or (error > POOR_HEAVY_SOLVE and not self.may_pivot):
+        if self._system.current.shift > 0.0 or (error > POOR_HEAVY_SOLVE and not self.may_pivot):
             self._least = min(10.0 * self.rho.min(), LARGEST_RHO)  # only a sturdier factorisation may go lower again
             self.rho = np.maximum(self.rho, self._least)
             return
@@ -72,7 +72,7 @@ class Regularisation:
         hinders = in_residual > max(LEFT_SHARE * np.abs(defect).max(), self._tol)
         if (hinders & (self.rho <= self._least)).any() and self._least > LEAST_RHO:
             if self.may_pivot:
-                self._system.factored.escalate()
+                self._system.current.escalate()
             self._least = LEAST_RHO
         gap = max(gap, NEGLIGIBLE_GAP_ERROR * self._tol * objective)
         cut = np.where(in_gap > 10.0 * gap, 100.0, np.where((in_gap > gap) | hinders, 10.0, 1.0))

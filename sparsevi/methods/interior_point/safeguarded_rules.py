@@ -35,7 +35,7 @@ class SafeguardedRules(PredictorCorrector):
         self._primal_pair = self.metric.primal[self.barrier.index]
 
     def _correctors(self) -> int:
-        fill = self.system.factored.factor_size / self.box.n
+        fill = self.system.factor_size / self.box.n
         return min(FEWEST_CORRECTORS + int(np.log2(max(fill / LIGHT_FILL, 1.0))), MOST_CORRECTORS)
 
     def _lengthen(

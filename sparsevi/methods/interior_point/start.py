@@ -7,8 +7,8 @@ from sparsevi_backends.iterative.dots import dot
 from ...aliases import Vector
 from ...problems.operators import Matrix, sparse_part
 from ...systems.metric import Metric
+from ...systems.solvers.system import System
 from .equations import Barrier, PrimalDual
-from .reduced_system import ReducedSystem
 
 # A free unknown is damped only enough to keep the system regular, so that equalities nearly hold at the start.
 FREE_DAMPING = 1e-6
@@ -19,21 +19,19 @@ LEAST_SHIFT = 0.01
 LARGEST_PRODUCT = 100.0
 SOFT = 10.0  # the ordinary start copes with a compliance up to this
 LARGEST_WIDENING = 1e8  # each factor of ten that was not needed costs about one iteration
-# Beyond the first, nothing supports the body. x may then stay as far out as it starts, at a cost in rounding, so it is
-# given the second.
-FLOATS, FLOATING_COMPLIANCE = 1e8, 100.0
+SINGULAR_COMPLIANCE = 1e8  # above this nothing supports the body, and M is treated as singular
+# The compliance that is used then. x may stay as far out as it starts, and from a wider start rounding would spoil F.
+FLOATING_COMPLIANCE = 100.0
 
 
 class DampedStep:
     """The Newton step from x for F = 0, with the metric added to the diagonal of each unknown that has a bound."""
 
-    def __init__(
-        self, barrier: Barrier, system: ReducedSystem, metric: Metric, J: Matrix, x: Vector, F: Vector
-    ) -> None:
+    def __init__(self, barrier: Barrier, system: System, metric: Metric, J: Matrix, x: Vector, F: Vector) -> None:
         self._barrier, self._system, self._J, self._first_F = barrier, system, J, F
         self._bounds = barrier.total(np.ones(barrier.pairs))
         damping = metric.a * np.where(self._bounds > 0, 1.0, FREE_DAMPING)
-        self._factored = system.factor(J, damping, metric.a, True)
+        self._factored = system.factor(J, damping, barrier.movable, row_size=metric.a, apart=False)
         if self._factored:
             dx = system.solve(-F * barrier.movable, tolerance=1e-4)
             x, F = x + dx, F + J @ dx
@@ -54,7 +52,7 @@ class DampedStep:
         by_diagonal, energy = dot(y, diagonal * y), abs(dot(y, self._J @ y))
         if not SOFT * energy < by_diagonal:
             return 1.0
-        return by_diagonal / energy if FLOATS * energy > by_diagonal else FLOATING_COMPLIANCE
+        return by_diagonal / energy if SINGULAR_COMPLIANCE * energy > by_diagonal else FLOATING_COMPLIANCE
 
     def shifted(self, metric: Metric, width: float = 1.0, compliance: float = 1.0) -> PrimalDual:
         """The interior point. Its slacks need not agree with its x."""

@@ -86,7 +86,7 @@ class Semismooth:
         self._wait -= 1
         if not self._guessing and (self._wait > 0 or previous is None or not np.array_equal(previous, self._guess)):
             return None
-        system, found = self._run.system(), None
+        system, found = self._run.active_set_system(J), None
         factored = active.factor(system, J, 0.0 if merit.pull is None else merit.pull, REGULARIZATION)
         target = active.target(system, box, here.z, F, SOLVE_TOLERANCE) if factored else None
         if target is not None and system.error < 1.0 and np.isfinite(target).all():
@@ -137,7 +137,7 @@ class Semismooth:
 
     def _target(self, J: Matrix, value: Vector, p: Vector, q: Vector, shift: float) -> Vector | None:
         """Where the full step leads, for a residual with the Jacobian diag(p) + diag(q)·J."""
-        merit, system = self._merit, self._run.system()
+        merit, system = self._merit, self._run.active_set_system(J)
         diagonal = shift * merit.size if merit.pull is None else shift * merit.size + merit.pull
         if not system.factor(J, p + q * diagonal, q, REGULARIZATION):
             return None

@@ -77,7 +77,7 @@ class Subproblem:
         return self._length(np.clip(move, step - (self._box.ub - z), step - (self._box.lb - z)))
 
     def _by_active_sets(self, z: Vector, F: Vector, shift: float) -> Vector | None:
-        box, system, diagonal = self._box, self._run.system(), shift * self._row_size
+        box, system, diagonal = self._box, self._run.active_set_system(self._J), shift * self._row_size
         low, high = box.lb - z, box.ub - z
         enough = FORCING * self._residual(z, F, shift, np.zeros(box.n))
         active = self._held(z, F)
@@ -107,7 +107,7 @@ class Subproblem:
     def _factor(self, active: ActiveSet, shift: float) -> bool:
         free = active.free
         if not (self._factored and self._factored[0] == shift and np.array_equal(self._factored[1], free)):
-            done = active.factor(self._run.system(), self._J, shift * self._row_size)
+            done = active.factor(self._run.active_set_system(self._J), self._J, shift * self._row_size)
             self._factored = (shift, free) if done else None
         return self._factored is not None
 

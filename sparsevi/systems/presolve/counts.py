@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sparsevi_backends.jit import kernel
 
-from ...aliases import Indices, Vector
+from ...aliases import Indices, Mask, Vector
 
 
 class Counts(NamedTuple):
@@ -16,6 +16,12 @@ class Counts(NamedTuple):
     in_row: Indices
     in_column: Indices
     diagonal: Vector
+
+    @property
+    def self_defined(self) -> Mask:
+        """The unknowns whose elimination by their own row adds no more entries than it frees (Markowitz's count)."""
+        in_row = self.in_row.astype(np.int64)
+        return (self.diagonal != 0.0) & (in_row * self.in_column <= in_row + self.in_column + 1)
 
 
 def count_entries(M: sp.csr_array) -> Counts:

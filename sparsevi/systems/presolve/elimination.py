@@ -42,12 +42,10 @@ class Elimination:
 
 def eliminate(M: sp.csr_array, counts: Counts, equations: Mask) -> Elimination | None:
     """None unless enough of the unknowns that have ``equations`` can go."""
-    in_row, in_column = counts.in_row.astype(np.int64), counts.in_column
-    added = in_row * in_column  # Markowitz's count
-    candidates = np.flatnonzero(equations & (counts.diagonal != 0.0) & (added <= in_row + in_column + 1))
+    candidates = np.flatnonzero(equations & counts.self_defined)
     if candidates.size < LEAST_SHARE * equations.size:
         return None
-    columns, in_order = M.tocsc(), candidates[np.argsort(added[candidates], kind="stable")]
+    columns, in_order = M.tocsc(), candidates[np.argsort((counts.in_row + counts.in_column)[candidates], kind="stable")]
     chosen = _uncoupled(
         M.indptr, M.indices, M.data, columns.indptr, columns.indices, columns.data, counts.diagonal, in_order
     )

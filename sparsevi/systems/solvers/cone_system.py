@@ -16,13 +16,12 @@ from ...kernels.sparse import scatter
 from ...problems.low_rank import padded
 from ...problems.operators import LowRank, Matrix, sparse_part
 from .newton import NewtonSystem
+from .system import System
 
 WIDEST_BLOCK = 12  # entries of a cone. A dense block gives each of its rows the pattern of all of them.
-# The relative residual of a solve. Newton's method gains nothing from more.
-ACCURACY = 1e-8
 
 
-class ConeSystem:
+class ConeSystem(System):
     def __init__(self, system: NewtonSystem, starts: Indices) -> None:
         self._system, self._starts, self._n = system, starts, int(starts[-1])
         sizes = np.diff(starts)
@@ -59,10 +58,14 @@ class ConeSystem:
             matrix = LowRank._unchecked(matrix, rho * (left @ self._J.U), padded(self._J.V, 0, size - self._n))
         return self._system.factor(matrix, np.zeros(size), row_size=np.ones(size), apart=False)
 
-    def solve(self, b: Vector) -> Vector:
+    def solve(self, r: Vector, *, tolerance: float) -> Vector:
         assert self._K is not None
-        padded = np.concatenate([b, np.zeros(self._K.shape[0] - self._n)])
-        return self._system.solve(padded, tolerance=ACCURACY)[: self._n]
+        solution = self._system.solve(np.concatenate([r, np.zeros(self._K.shape[0] - self._n)]), tolerance=tolerance)
+        self.error = self._system.error
+        return solution[: self._n]
+
+    def close(self) -> None:
+        self._system.close()
 
     def _adopt(self, K: sp.csr_array) -> bool:
         """Put K on the pattern in use, if it fits."""

@@ -20,16 +20,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from sparsevi_backends import FactorizationError, Kind
+from sparsevi_backends import Backend, FactorizationError, Kind
 from sparsevi_backends.interface import Products
 from sparsevi_backends.iterative.dots import max_norm
 from sparsevi_backends.iterative.probes import Part, is_symmetric
 from sparsevi_backends.layer import LinearSolver
 from sparsevi_backends.refinement import against_product, refine
 from sparsevi_backends.registry import get_backend
+from sparsevi_backends.sparse.fill import estimate_fill
 from sparsevi_backends.sparse.scaling import equilibrate
 
-from ...aliases import Vector
+from ...aliases import Indices, Vector
 from ...kernels.sparse import fill_scaled, scatter
 from ...problems.low_rank import dense, factored_part, is_wide
 from ...problems.matrix_free import MatrixFree
@@ -37,28 +38,35 @@ from ...problems.operators import LowRank, Operator, sparse_part
 from ..linear_algebra import LinearAlgebra
 from ..structure import on_symmetric_pattern
 from ..survey.mirrors import symmetrising_signs
+from .system import System
 from .weights import newton_weights
 from .woodbury import Woodbury
 
 RUIZ_PASSES = 8
 # Each change of signs costs a new analysis, so a Jacobian that keeps changing them is treated as unsymmetric.
 MOST_SIGN_CHANGES = 3
+# The pattern of an earlier solve serves a thinner matrix if neither its entries nor the estimated time of its factor
+# exceed the matrix's own by more than this factor. A new analysis costs several factorisations.
+NEARLY_THE_SAME = 1.15
 # Woodbury's formula needs the sparse part to be invertible by itself; refinement removes this shift again.
 LOW_RANK_SHIFT = 1e-8
 LOW_RANK_REFINEMENTS = 8
 
 
-class NewtonSystem:
-    """Factor, then solve to a tolerance. The analysis is kept until J's pattern grows or its symmetry changes.
+class NewtonSystem(System):
+    """Within one solve the pattern only grows, so a Jacobian whose zeros come and go is soon not analysed again.
 
-    ``preferred`` names the backend to use unless the user has named one.
+    The next solve inherits the analysis only if its first J has nearly that pattern, and the same signs.
+    ``preferred`` is the backend to use unless the user has named one.
     """
 
-    def __init__(self, algebra: LinearAlgebra, preferred: str | None = None) -> None:
-        self._algebra = algebra
+    def __init__(self, algebra: LinearAlgebra, preferred: Backend | str | None = None) -> None:
+        self._algebra, self._restarts = algebra, algebra.restarts
         self._backend = algebra.named or (get_backend(preferred) if preferred else None)
         self._source: Operator | None = None
+        self._source_came_first = False  # in its solve, so that it owes nothing to another J
         self._padded: sp.csr_array | None = None
+        self._suited: tuple[Indices, Indices] | None = None  # a pattern for which that of _padded is not too large
         self._solver: LinearSolver | None = None
         self._signs: Vector | None = None
         self._sizes: Vector | None = None
@@ -66,7 +74,6 @@ class NewtonSystem:
         self._border = 0  # the unknowns that are added for the columns of a LowRank
         self._woodbury: Woodbury | None = None
         self.factor_size = 0
-        self.error = 0.0  # the relative residual of the latest solve, on the scaled system
 
     @property
     def iterative(self) -> bool:
@@ -105,7 +112,6 @@ class NewtonSystem:
         return True
 
     def solve(self, r: Vector, *, transpose: bool = False, tolerance: float = 1e-12) -> Vector:
-        """The best solution found on the way to a relative residual of ``tolerance``. ``error`` says how good it is."""
         if self._woodbury:
             return self._solve_low_rank(self._woodbury, r, transpose, tolerance)
         return self._solve_unscaled(self._bordered(r, 0.0), transpose, tolerance)[: r.size]
@@ -128,16 +134,20 @@ class NewtonSystem:
         return self._solver.shift if self._solver else 0.0
 
     def escalate(self) -> bool:
-        """Ask for a slower factorisation that pivots, from now on. False if there is none."""
+        """Ask for a slower factorisation that pivots, for the rest of this solve. False if there is none."""
         return self._solver is not None and self._solver.escalate()
 
     def close(self) -> None:
         if self._solver:
             self._solver.close()
+
+    def _discard_analysis(self) -> None:
+        self.close()
         self._solver = None
 
     def _load(self, J: Operator) -> None:
-        if J is self._source:
+        is_first, self._restarts = self._restarts != self._algebra.restarts, self._algebra.restarts
+        if J is self._source and (self._source_came_first or not is_first):
             return
         self._source = None  # until all is loaded, since a user's operator may raise
         whole = MatrixFree(J) if isinstance(J, LinearOperator) and not isinstance(J, MatrixFree) else J
@@ -148,19 +158,32 @@ class NewtonSystem:
         self._border = S.shape[0] - J.shape[0]
         self._by_products = isinstance(whole, MatrixFree) or (S is not whole and takes_products)
         self._J = whole if self._by_products else S  # the part of J that the backend solves with
-        padded = self._padded if self._padded is not None and self._padded.shape == S.shape else None
-        if padded is None or not scatter(S.indptr, S.indices, S.data, padded.indptr, padded.indices, padded.data):
-            self.close()
-            padded = self._padded = on_symmetric_pattern(S, also=padded)
-            self._values = np.empty(padded.nnz)
-        self._sizes = None
-        if not (self._solver and self._signs is None):
+        is_first = is_first or self._padded is None or self._padded.shape != S.shape
+        padded, self._sizes = self._lay_out(S, is_first), None
+        if is_first:
+            self._sign_changes = 0
+        if is_first or not (self._solver and self._signs is None):
             signs = self._find_signs(padded)
-            if self._solver and (signs is None or (signs != self._signs).any()):
-                self._sign_changes += 1
-                self.close()
+            if self._solver and not _are_equal(signs, self._signs):
+                self._sign_changes += not is_first
+                self._discard_analysis()
             self._signs = signs
-        self._source = J
+        self._source, self._source_came_first = J, is_first
+
+    def _lay_out(self, S: sp.csr_array, is_first: bool) -> sp.csr_array:
+        """S on the pattern in use, or else on a new one."""
+        old, own = self._padded, (S.indptr, S.indices)
+        if old is None or old.shape != S.shape or not scatter(*own, S.data, old.indptr, old.indices, old.data):
+            padded = on_symmetric_pattern(S, also=None if is_first else old)
+        elif not is_first or (self._suited and all(map(np.array_equal, own, self._suited))):
+            return old
+        elif _is_nearly_as_cheap(old, padded := on_symmetric_pattern(S)):
+            padded = old
+        if padded is not old:
+            self._discard_analysis()
+            self._padded, self._values = padded, np.empty(padded.nnz)
+        self._suited = own if is_first else None
+        return padded
 
     def _bordered(self, vector: Vector, fill: float) -> Vector:
         return np.append(vector, np.full(self._border, fill)) if self._border else vector
@@ -232,6 +255,19 @@ class NewtonSystem:
         best = refine(against_product(multiply), b, size, solve, tolerance, LOW_RANK_REFINEMENTS)
         self.error = best.norm / size if best.norm < math.inf else math.inf
         return best.x if best.norm < math.inf else np.zeros(r.size)
+
+
+def _are_equal(signs: Vector | None, others: Vector | None) -> bool:
+    return signs is others if signs is None or others is None else np.array_equal(signs, others)
+
+
+def _is_nearly_as_cheap(old: sp.csr_array, own: sp.csr_array) -> bool:
+    """To factor. The count of entries is not enough, since a few that join distant rows can cause most of the fill."""
+    if old.nnz > NEARLY_THE_SAME * own.nnz:
+        return False
+    if np.array_equal(old.indptr, own.indptr) and np.array_equal(old.indices, own.indices):
+        return True
+    return estimate_fill(old).factor_seconds <= NEARLY_THE_SAME * estimate_fill(own).factor_seconds
 
 
 def _products(J: Operator, row_scale: Vector, column_scale: Vector, diagonal: Vector) -> Products:

@@ -14,6 +14,7 @@ from sparsevi_backends.sparse.fill import Fill, estimate_fill
 from ...problems.low_rank import factored_part
 from ...problems.maps import AffineMap
 from ...problems.operators import Operator
+from ..presolve.counts import count_entries
 from .multigrid import Fit, Suitability, closer_look, is_unlike_a_mesh
 from .scaling import Balanced, Scaling, balanced
 
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 HEAVY_PRODUCTS = 350
 # It is also heavy if it takes this many operations for each of its entries, as a dense one does.
 HEAVY_FRONT = 800
+# Below this size no factor is heavy enough to be worth avoiding.
+FEWEST_CONDENSED = 2000
+# The share of the unknowns that must be defined by their own row. GMRES keeps many vectors of the length that is left.
+CONDENSED_SHARE = 0.6
 
 
 @dataclass
@@ -81,6 +86,13 @@ class Survey:
         """Whether a factor costs so much that a method without one should go first."""
         fill = self.fill
         return fill.products >= HEAVY_PRODUCTS or fill.flops >= HEAVY_FRONT * fill.entries or not fill.fits
+
+    @cached_property
+    def is_condensable(self) -> bool:
+        """Whether most unknowns are defined by their own row, and eliminating them would spare a heavy factor."""
+        if not isinstance(M := self.matrix, sp.csr_array) or M.shape[0] < FEWEST_CONDENSED:
+            return False
+        return bool(count_entries(M).self_defined.mean() >= CONDENSED_SHARE) and self.is_heavy
 
     @cached_property
     def multigrid(self) -> Suitability:

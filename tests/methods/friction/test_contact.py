@@ -12,6 +12,8 @@ import sparsevi as sv
 from contacts import assert_obeys_coulomb, bodies, elastic_strip, local_form
 from sparsevi.methods import ConeNewton, InteriorPoint
 from sparsevi.methods.friction.planar import AsLCP
+from sparsevi_backends.direct import block_lu
+from sparsevi_backends.iterative import team
 from support import data_path, require, require_backend
 
 METHODS = ["auto", "gauss-seidel", "cone-newton", "cone-admm"]
@@ -57,13 +59,33 @@ def test_one_sweep_solves_a_lone_contact_exactly():
 
 
 @pytest.mark.parametrize(("of_u", "of_r"), [(1.0, 1e4), (1e4, 1.0), (1e-5, 1e-3)])
-def test_units_order_and_threads_do_not_matter(of_u, of_r):
+def test_units_and_order_do_not_matter(of_u, of_r):
     base, order = heap(seed=1), np.random.default_rng(0).permutation(60)
     unknowns = (3 * order[:, None] + np.arange(3)).ravel()
     W, q = base.W[unknowns][:, unknowns] * (of_u / of_r), base.q[unknowns] * of_u
     problem = sv.FrictionalContact(W, q, base.mu[order])
-    for threads in (1, 2, 32):
-        assert_obeys_coulomb(problem, sv.solve(problem, tol=1e-8 * of_u, threads=threads))
+    assert_obeys_coulomb(problem, sv.solve(problem, tol=1e-8 * of_u))
+
+
+@pytest.mark.parametrize("threads", [2, 32])
+def test_any_number_of_threads(threads, monkeypatch):
+    """Sweeps and the block LU use one thread, so it takes a backend to use more."""
+    shares, run = set(), team.Team.run
+    monkeypatch.setattr(team, "LEAST_ENTRIES", 20)  # so that a small matrix is split as a large one would be
+    monkeypatch.setattr(team.Team, "run", lambda *args: shares.add(len(args[2])) or run(*args))
+    problem = sv.FrictionalContact(*local_form(*bodies(40, 36)))
+    assert_obeys_coulomb(problem, sv.solve(problem, backend="krylov", threads=threads, max_iter=500))
+    assert max(shares) == threads
+
+
+@pytest.mark.parametrize("method", ["cone-newton", "cone-admm"])
+def test_a_block_lu_that_is_wrong_is_refined(method, monkeypatch):
+    problem, solve = heap(), block_lu._solve
+    exact = sv.solve(problem, method=method)
+    monkeypatch.setattr(block_lu, "_solve", lambda *args: 3.0 * solve(*args))
+    result = sv.solve(problem, method=method, max_iter=2 * exact.iterations)
+    assert_obeys_coulomb(problem, result)
+    assert result.backend == "block-lu"
 
 
 @pytest.mark.parametrize("backend", ["dense", "superlu", "ldl", "cholmod", "pardiso", "krylov", "multigrid"])
@@ -184,4 +206,4 @@ def test_the_public_collection():
             assert_obeys_coulomb(problem, result, 1e-5)
         else:
             unsolved.append(path.name)
-    assert len(unsolved) <= 1, unsolved
+    assert unsolved == []

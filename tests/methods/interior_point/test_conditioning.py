@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import sparsevi as sv
-from sparsevi.methods.interior_point import reduced_system
+from sparsevi.methods.interior_point import settled
 from sparsevi_backends import Backend, Factorization
 from sparsevi_backends.registry import get_backend
 from support import assert_solves
@@ -64,6 +64,15 @@ def test_a_floating_membrane_in_balance_stays_near():
     assert_solves(problem, sv.solve(problem, method="interior-point"))
 
 
+def test_a_floating_ring_does_not_start_where_rounding_would_spoil_it():
+    n = 500
+    D = sp.eye_array(n) - sp.eye_array(n, k=1) - sp.eye_array(n, k=1 - n)
+    problem = sv.LCP(D.T @ D, D.T @ (100 * np.sin(np.arange(n) / 25)))
+    result = sv.solve(problem, method="interior-point")
+    assert_solves(problem, result)
+    assert result.x.max() < 1e6
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_settled_unknowns_leave_the_factor(side):
     singular, backend = sv.gallery.load("singular", n=6000), Counting()
@@ -73,7 +82,7 @@ def test_settled_unknowns_leave_the_factor(side):
 
 
 def test_unknowns_that_were_wrongly_left_out_come_back(monkeypatch):
-    monkeypatch.setattr(reduced_system, "SETTLED", 0.01)
+    monkeypatch.setattr(settled, "SETTLED", 0.01)
     problem, backend = sv.gallery.load("singular", n=6000), Counting()
     result = sv.solve(problem, method="interior-point", backend=backend)
     assert_solves(problem, result)

@@ -1,48 +1,67 @@
-"""The Newton system of ``cone_system`` for contacts, by LU in blocks of 3×3.
+"""LU for a matrix that stores whole blocks of 3×3, as that of contacts does. It is not offered by name.
 
-Most contact problems are small, or their factor is barely fuller than W. A sparse library then spends most of its
-time around the arithmetic, so the system is formed and factored here in one pass. Pivots are the diagonal blocks,
-which the proximal term keeps invertible. Nothing checks a solve: a poor one is a Newton step that fails.
+Where a matrix is small, or its factor is barely fuller, a sparse library spends most of its time around the arithmetic.
+Pivots are the diagonal blocks, with row exchanges only inside each.
 """
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsevi_backends import Facts
-from sparsevi_backends.jit import kernel
-from sparsevi_backends.sparse.elimination import factor_pattern, lower_triangle
-from sparsevi_backends.sparse.ordering import minimum_degree
+from ..interface import Backend, Factorization, FactorizationError, Facts, Indices, Kind, Vector
+from ..jit import kernel
+from ..sparse.blocks import block_row
+from ..sparse.elimination import factor_pattern, lower_triangle
+from ..sparse.ordering import minimum_degree
+from ..sparse.pattern import Unsigned
 
-from ...aliases import Indices, Vector
-from ...kernels.cones import jacobian_entries
-from ..contact_blocks import Blocks, ContactBlocks, block_row
-from ..linear_algebra import LinearAlgebra
-
-Pattern = tuple[Indices, Indices, Indices]  # of L + U by block rows: pointers, sorted columns, the diagonal's places
-UNORDERED = 40  # contacts: up to here even a full factor costs less than an ordering
+Pattern = tuple[Unsigned, Unsigned, Unsigned]  # of L + U by block rows: pointers, sorted columns, the diagonal's places
+UNORDERED = 40  # block rows: up to here even a full factor costs less than an ordering
 
 
-class BlockLU:
-    def __init__(self, W: ContactBlocks, algebra: LinearAlgebra) -> None:
-        self._W, self._algebra = W.blocks, algebra
-        self._starts = np.arange(0, 3 * W.count + 1, 3)
-        graph = sp.csr_array(W.graph + W.graph.T)
-        order = np.arange(W.count) if W.count <= UNORDERED else minimum_degree(graph)
+class BlockLU(Backend):
+    """The caller has found the factor light, so its cost is not estimated again. It has no transposed solve."""
+
+    name = "block-lu"
+    kinds = frozenset({Kind.UNSYMMETRIC})
+
+    def analyse(self, matrix: sp.csr_array, kind: Kind, signs: Vector, threads: int) -> Factorization:
+        return _Factors(matrix)
+
+
+class _Factors(Factorization):
+    def __init__(self, matrix: sp.csr_array) -> None:
+        indptr, indices = self._blocks = _block_pattern(matrix.indptr, matrix.indices)
+        count = indptr.size - 1
+        graph = sp.csr_array((np.ones(indices.size), indices.view(np.int32), indptr.view(np.int32)), (count, count))
+        graph = sp.csr_array(graph + graph.T)
+        order = np.arange(count, dtype=np.int32) if count <= UNORDERED else minimum_degree(graph)
         L = factor_pattern(lower_triangle(graph.indptr, graph.indices, order))
         self._order, self._place = order.astype(np.uint32), np.argsort(order).astype(np.uint32)
         self._pattern = _both_triangles(L.indptr, L.indices)
         self._LU = np.empty((self._pattern[1].size, 3, 3))
-        self._facts = Facts("block-lu", "built in", 1, self._LU.size)
+        self._facts = Facts(BlockLU.name, "built in", 1, self._LU.size)
 
-    def factor(self, numbers: Vector, e: Vector, rho: float, sigma: float) -> bool:
-        self._algebra.latest = self._facts
-        with self._algebra.timing("factorization"):
-            D = jacobian_entries(self._starts, numbers, e, 3).reshape(-1, 3, 3)
-            return _factor(self._W, D, rho, rho * sigma - 1.0, self._order, self._place, self._pattern, self._LU)
+    def factor(self, values: Vector) -> None:
+        if not _factor(*self._blocks, values, self._order, self._place, self._pattern, self._LU):
+            raise FactorizationError("a diagonal block is singular")
 
-    def solve(self, b: Vector) -> Vector:
-        with self._algebra.timing("solves"):
-            return _solve(self._pattern, self._LU, self._order, b)
+    def solve(self, b: Vector, transpose: bool = False) -> Vector:
+        if transpose:
+            raise NotImplementedError
+        return _solve(self._pattern, self._LU, self._order, b)
+
+    def facts(self) -> Facts:
+        return self._facts
+
+
+@kernel
+def _block_pattern(indptr: Indices, indices: Indices) -> tuple[Unsigned, Unsigned]:
+    pointers, columns = np.zeros(indptr.size // 3 + 1, np.uint32), np.empty(indices.size // 9, np.uint32)
+    for i in range(pointers.size - 1):
+        pointers[i + 1] = indptr[3 * i + 3] // 9
+        for p in range(pointers[i], pointers[i + 1]):
+            columns[p] = indices[indptr[3 * i] + 3 * (p - pointers[i])] // 3
+    return pointers, columns
 
 
 @kernel
@@ -65,10 +84,10 @@ def _both_triangles(indptr: Indices, indices: Indices) -> Pattern:
 
 @kernel
 def _factor(
-    W: Blocks, D: Vector, rho: float, shift: float, order: Indices, place: Indices, pattern: Pattern, LU: Vector
+    indptr: Unsigned, indices: Unsigned, values: Vector, order: Unsigned, place: Unsigned, pattern: Pattern, LU: Vector
 ) -> bool:
-    """Factor I + D(ρW + shift·I), a block row at a time. U has a unit diagonal, and L's is stored inverted."""
-    (indptr, indices, values), (pointers, columns, diagonal) = W, pattern
+    """A block row at a time. U has a unit diagonal, and L's is stored inverted."""
+    pointers, columns, diagonal = pattern
     at = np.empty(order.size, np.uint32)
     for i in range(order.size):
         own, d = order[i], diagonal[i]
@@ -76,15 +95,12 @@ def _factor(
             at[columns[p]] = p
             for a in range(3):
                 LU[p, a, 0] = LU[p, a, 1] = LU[p, a, 2] = 0.0
-        for p in range(indptr[own], indptr[own + 1]):
-            t = at[place[indices[p]]]
-            for b in range(3):
-                x, y, z = rho * values[p, 0, b], rho * values[p, 1, b], rho * values[p, 2, b]
-                for a in range(3):
-                    LU[t, a, b] = D[own, a, 0] * x + D[own, a, 1] * y + D[own, a, 2] * z
-        for a in range(3):
-            for b in range(3):
-                LU[d, a, b] += (1.0 if a == b else 0.0) + shift * D[own, a, b]
+        begin, count = np.int64(indptr[own]), np.int64(indptr[own + 1] - indptr[own])
+        for k in range(count):
+            t = at[place[indices[begin + k]]]
+            for a in range(3):
+                for b in range(3):
+                    LU[t, a, b] = values[np.uintp(9 * begin + 3 * (a * count + k) + b)]
         for p in range(pointers[i], d):
             l00, l01, l02 = LU[p, 0, 0], LU[p, 0, 1], LU[p, 0, 2]
             l10, l11, l12 = LU[p, 1, 0], LU[p, 1, 1], LU[p, 1, 2]
@@ -137,7 +153,7 @@ def _invert(A: Vector) -> bool:
 
 
 @kernel
-def _solve(pattern: Pattern, LU: Vector, order: Indices, b: Vector) -> Vector:
+def _solve(pattern: Pattern, LU: Vector, order: Unsigned, b: Vector) -> Vector:
     pointers, columns, diagonal = pattern
     x, out = np.empty((order.size, 3)), np.empty(b.size)
     for i in range(order.size):
