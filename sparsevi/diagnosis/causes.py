@@ -20,11 +20,13 @@ HUGE_BOUND = 1e19
 
 def causes(point: Point) -> Iterator[str]:
     """The most telling comes first."""
-    if point.undefined.any():
+    if point.count(point.undefined):
         yield (
             f"F is NaN or infinite for {point.listed(point.undefined)}: "
             "start where F is defined, or set bounds that keep x there."
         )
+        return
+    if not point.is_whole:
         return
     bounds = np.abs(np.where(point.z > 0, point.ub, point.lb))
     if (at_huge := (np.abs(point.z) >= bounds) & (bounds >= HUGE_BOUND)).any():

@@ -41,14 +41,16 @@ def describe_success(criterion: Criterion, z: Vector, residual: float, verdict: 
     return message
 
 
-def explain(criterion: Criterion, z: Vector, verdict: Verdict, remedy: str, ending: Ending) -> tuple[Ending, str]:
+def explain(
+    criterion: Criterion, z: Vector, verdict: Verdict, remedy: str, ending: Ending, kind: type[Point] = Point
+) -> tuple[Ending, str]:
     """The final ending and its one-line message, for the best point z, which has not passed.
 
     ``remedy`` is what the method itself suggests trying, if anything.
     """
     if ending.status == Status.MEMORY_LIMIT:  # examining the point would need more
         return ending, f"{ending.reason}. {MEMORY_ADVICE}"
-    point, tol = Point(criterion.problem, z), criterion.tol
+    point, tol = kind(criterion.problem, z), criterion.tol
     worst = _worst(point, verdict, tol)
     if ending.status == Status.INFEASIBLE:
         return ending, _sentences(_infeasible(point, ending), worst)
@@ -64,21 +66,22 @@ def explain(criterion: Criterion, z: Vector, verdict: Verdict, remedy: str, endi
         advice = advice_at_rounding(point.problem, point.z, point.F, point.residual)
         return Ending(Status.INACCURATE, ending.reason), _sentences(opening, worst, advice)
     found = list(islice(causes(point), CAUSES_SHOWN))
-    if not hurried and not point.undefined.any() and (fault := _fault_in_function(point)):
+    is_undefined = point.count(point.undefined) > 0
+    if not hurried and not is_undefined and (fault := _fault_in_function(point)):
         found.insert(0, fault)
     if ending.conclusive:
         advice = _CHECK_THE_MODEL
-    elif point.undefined.any():
+    elif is_undefined:
         advice = ""
     else:
         is_near = point.residual <= NEARLY_SOLVED and not verdict.test
         advice = _advice(point, remedy, ending.status, is_near, bool(found))
     return ending, _sentences(
-        f"{ending.reason}; {shortfall(criterion, point.residual, verdict)}.", *found, worst, advice
+        f"{ending.reason}; {_shortfall(criterion, point.residual, verdict)}.", *found, worst, advice
     )
 
 
-def shortfall(criterion: Criterion, residual: float, verdict: Verdict) -> str:
+def _shortfall(criterion: Criterion, residual: float, verdict: Verdict) -> str:
     """Which part of the test the best point fails, as a clause."""
     if not verdict.test:
         return f"the best residual is {residual:.2e}, above tol = {criterion.tol:g}"
@@ -116,13 +119,14 @@ def _sentences(*parts: str) -> str:
 
 def _worst(point: Point, verdict: Verdict, tol: float) -> str:
     errors, allowed = (point.residuals, tol) if verdict.rows is None else (verdict.rows, 1.0)
-    rows, count = point.worst(ROWS_SHOWN, allowed, errors), np.count_nonzero(errors > allowed)
+    rows, count = point.worst(ROWS_SHOWN, allowed, errors), point.count(errors > allowed)
     heading = f"Worst of {count} rows" if count > len(rows) else "Worst rows" if count > 1 else "Worst row"
-    return f"{heading}: {', '.join(_described(row, point.problem.n) for row in rows)}." if rows else ""
+    return f"{heading}: {', '.join(_described(row, point) for row in rows)}." if rows else ""
 
 
-def _described(row: Row, n: int) -> str:
-    values = f"x = {row.x:.6g}, F = {row.F:.3g}" if row.index < n else f"multiplier {row.x:.6g}"
+def _described(row: Row, point: Point) -> str:
+    is_constraint = point.problem.n <= row.index < point.form.n
+    values = f"multiplier {row.x:.6g}" if is_constraint else f"x = {row.x:.6g}, F = {row.F:.3g}"
     return f"{row.name} (residual {row.residual:.2e}, {values})"
 
 
@@ -154,6 +158,8 @@ def _advice(point: Point, remedy: str, status: Status, is_near: bool, explained:
         cause = "The problem is probably degenerate or ill-conditioned near its solution."
     if remedy:
         remedies.append(remedy)
+    if not point.is_whole and status not in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+        remedies.append("a smaller instance on one process, where there are more methods and a fuller diagnosis")
     if not remedies:
         remedies.append("another x0")
     return _sentences("" if explained else cause, f"Try {', or '.join(remedies)}.")

@@ -7,7 +7,7 @@ import numpy as np
 from ..accuracy.criterion import is_right_in_every_row
 from ..accuracy.estimates import measure
 from ..aliases import Vector
-from ..problems.rounding import EPSILON, rounding_noise
+from ..problems.rounding import EPSILON
 from ..systems.kept import Kept
 from .point import Point
 
@@ -40,8 +40,7 @@ def rounding_in_worst_row(point: Point, roundings: float = ROUNDINGS) -> float |
     if point.problem.projected:  # a projection mixes the rows, and rounds x itself
         level, error = float((noise + EPSILON * np.abs(point.z)).max()), point.residual
     else:  # a narrow box caps the residual, so it is F that must be within rounding of zero
-        i = point.residuals.argmax()
-        level, error = float(noise[i]), abs(point.F[i])
+        [(level, error)] = point.leading(point.residuals, 1, -1.0, lambda i: (float(noise[i]), abs(point.F[i])))
     if not error <= roundings * level < math.inf:
         return None
     return level if is_right_in_every_row(point.problem, point.inside, point.F) else None
@@ -50,7 +49,7 @@ def rounding_in_worst_row(point: Point, roundings: float = ROUNDINGS) -> float |
 def _noise(point: Point) -> Vector:
     form, z = point.form, point.inside
     if form.affine and not form.matrix_free:
-        return rounding_noise(form, z, point.F)
+        return point.rounding()
     # Without a matrix, random signs sample |J||z| for a few calls of F. A Jacobian might cost n of them.
     epsilon = form.map.epsilon
     step = PROBE_STEP * (epsilon / EPSILON) ** 0.5

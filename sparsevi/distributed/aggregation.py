@@ -7,8 +7,7 @@ levels, and a new mask reaches them through Galerkin products, on the interpolat
 import numpy as np
 
 from ..aliases import Mask
-from .classical import DistributedTransfer
-from .engine import KSP, Mat, options, own_rows
+from .engine import PC, Mat, options, own_rows
 from .level import DistributedLevel
 from .ranks import Ranks
 
@@ -20,23 +19,22 @@ _SETTINGS: dict[str, object] = {
 }
 
 
-class Aggregation:
-    """It has the methods of ``Classical``, for the finest level alone."""
+class Aggregation(DistributedLevel):
+    """The finest level. The others are inside PETSc's preconditioner."""
 
     name = "gamg"
 
-    def __init__(self, A: Mat, ranks: Ranks, near_null_space: object) -> None:
-        finest = DistributedLevel(A, own_rows(A), ranks)
-        self.levels, self.transfers = [finest], list[DistributedTransfer]()
+    def __init__(self, A: Mat, ranks: Ranks, symmetric: bool, near_null_space: object) -> None:
+        super().__init__(A, own_rows(A), ranks, symmetric)
         if near_null_space:  # without one, GAMG takes the translations of the matrix's blocks
-            finest.masked.A.setNearNullSpace(near_null_space)
+            self.masked.A.setNearNullSpace(near_null_space)
 
-    def mask(self, k: int, free: Mask) -> None:
-        self.levels[0].mask(free)
+    def _mask_cycle(self, free: Mask) -> None:
+        self.mask_matrix(free)
 
-    def precondition(self, ksp: KSP, k: int) -> None:
-        self.mask(k, np.ones(self.levels[0].n, bool))  # rows that are held now may need interpolating to later
-        ksp.setOptionsPrefix("sparsevi_aggregation_")
+    def _configure(self, pc: PC) -> None:
+        self.mask_matrix(np.ones(self.n, bool))  # rows that are held now may need interpolating to later
+        pc.setOptionsPrefix("sparsevi_aggregation_")
         with options("sparsevi_aggregation_", _SETTINGS):
-            ksp.getPC().setFromOptions()
-            ksp.setUp()
+            pc.setFromOptions()
+            pc.setUp()

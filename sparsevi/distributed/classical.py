@@ -8,7 +8,6 @@ compensation takes four products on each level, far less than a rebuild.
 
 from collections.abc import Callable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from sparsevi_backends.iterative.multigrid.classical.setup import MOST_GROWTH
 
 from ..aliases import Indices, Mask, Vector
 from .coarsening import coarsen
-from .engine import KSP, Mat, PETSc, Product, free_garbage, options, own_rows, scaled
-from .kernels import BoxData
+from .engine import KSP, PC, Mat, PETSc, Product, free_garbage, options, own_rows, scaled
 from .level import DistributedLevel
 from .ranks import Ranks
 
@@ -29,79 +27,80 @@ COUPLING_MARGIN = 1.1
 LEAST_WEIGHT = 0.01  # of the bounded neighbours of a coarse point, for their mean to mean anything
 
 
-class DistributedTransfer:
-    """Interpolation from the next level, its masked copy, and the fine row of each of this rank's coarse points."""
-
-    def __init__(self, P: Mat, points: Indices) -> None:
-        self.P, self.points = Product(P), points
-
-    @cached_property
-    def masked(self) -> Product:
-        return Product(self.P.A.duplicate())
-
-    def coarse_box(self, box: BoxData) -> BoxData:
-        q, lb, ub = box
-        lower, upper = self._coarse_bound(lb), self._coarse_bound(ub)
-        return self.P.transposed(q), np.minimum(lower, upper), upper
-
-    def _coarse_bound(self, bound: Vector) -> Vector:
-        """A coarse point's own bound. One without takes its neighbours' mean, so that a thin obstacle is still seen."""
-        own, finite = bound[self.points], np.isfinite(bound)
-        total, weight = self.P.transposed(np.where(finite, bound, 0.0)), self.P.transposed(finite.astype(np.float64))
-        return np.where(np.isinf(own) & (weight > LEAST_WEIGHT), total / weight, own)
+def classical_levels(A: Mat, ranks: Ranks, symmetric: bool, check_time: Callable[[], None]) -> "Classical":
+    """The finest level, with all that are worth having below it."""
+    rows = own_rows(A)
+    finest = level = Classical(A, rows, ranks, symmetric)
+    most_entries = MOST_GROWTH * ranks.sum(rows.nnz)[0]
+    while level.size > COARSEST and (coarsened := coarsen(A, rows, ranks)):
+        check_time()
+        del rows
+        free_garbage(ranks.comm)
+        A = _galerkin(A, coarsened[0])
+        free_garbage(ranks.comm)
+        rows = own_rows(A)
+        coarse = Classical(A, rows, ranks, symmetric)
+        if not coarse.is_positive or ranks.sum(rows.nnz)[0] > most_entries:
+            break
+        level.coarser, level.P, level.points = coarse, Product(coarsened[0]), coarsened[1]
+        level = coarse
+    return finest
 
 
-class Classical:
-    """``transfers[k]`` leads from ``levels[k + 1]`` to ``levels[k]``, and level 0 is the finest."""
+class Classical(DistributedLevel):
+    """If there is a coarser level, P interpolates from it, and ``points`` has the row here of each of its own."""
 
     name = "multigrid"
+    coarser: "Classical | None"
+    P: Product
+    points: Indices
 
-    def __init__(self, A: Mat, ranks: Ranks, check_time: Callable[[], None]) -> None:
-        rows = own_rows(A)
-        self.levels, self.transfers = [DistributedLevel(A, rows, ranks)], list[DistributedTransfer]()
-        most_entries = MOST_GROWTH * ranks.sum(rows.nnz)[0]
-        while self.levels[-1].total > COARSEST and (coarsened := coarsen(A, rows, ranks)):
-            check_time()
-            del rows
-            free_garbage(ranks.comm)
-            A = _galerkin(A, coarsened[0])
-            free_garbage(ranks.comm)
-            rows = own_rows(A)
-            coarse = DistributedLevel(A, rows, ranks)
-            if not coarse.is_positive or ranks.sum(rows.nnz)[0] > most_entries:
-                break
-            self.levels.append(coarse)
-            self.transfers.append(DistributedTransfer(*coarsened))
+    @cached_property
+    def _masked_P(self) -> Product:
+        return Product(self.P.A.duplicate())
 
-    def mask(self, k: int, free: Mask) -> None:
-        """Choose the free rows of level k, and mask the levels from there down."""
-        extra = np.zeros(free.size)
-        weight = free.astype(np.float64)
-        for (fine, coarse), transfer in zip(pairwise(self.levels[k:]), self.transfers[k:], strict=True):
-            fine.mask(free, extra)
+    def restrict(self, fine: Vector) -> Vector:
+        return self.P.transposed(fine)
+
+    def interpolate(self, coarse: Vector) -> Vector:
+        return self.P(coarse)
+
+    def coarse_bound(self, bound: Vector, is_lower: bool) -> Vector:
+        """A coarse point's own bound. One without takes its neighbours' mean, so that a thin obstacle is still seen."""
+        own, finite = bound[self.points], np.isfinite(bound)
+        total, weight = self.restrict(np.where(finite, bound, 0.0)), self.restrict(finite.astype(np.float64))
+        return np.where(np.isinf(own) & (weight > LEAST_WEIGHT), total / weight, own)
+
+    def _mask_cycle(self, free: Mask) -> None:
+        fine, extra = self, np.zeros(free.size)
+        while coarse := fine.coarser:
+            fine.mask_matrix(free, extra)
             weight = free * (fine.diagonal / (fine.diagonal + extra))
-            free = free[transfer.points]
-            weight[transfer.points] = kept = free.astype(np.float64)
-            scaled(transfer.P.A, weight, kept, transfer.masked)
-            rebuilt = transfer.masked.transposed(fine.masked(transfer.masked(kept)))
+            free = free[fine.points]
+            weight[fine.points] = kept = free.astype(np.float64)
+            scaled(fine.P.A, weight, kept, P := fine._masked_P)
+            rebuilt = P.transposed(fine.masked(P(kept)))
             extra = kept * np.maximum(rebuilt - coarse.A(kept), 0.0)  # never negative, so the level stays definite
-        self.levels[-1].mask(free, extra + SHIFT * self.levels[-1].diagonal)
+            fine = coarse
+        fine.mask_matrix(free, extra + SHIFT * fine.diagonal)
 
-    def precondition(self, ksp: KSP, k: int) -> None:
-        """Give the Krylov method a V-cycle from level k, with a forward sweep down and a backward sweep up."""
-        levels, pc = self.levels[k:], ksp.getPC()
+    def _configure(self, pc: PC) -> None:
+        """A V-cycle, with a forward sweep down and a backward sweep up."""
+        levels = [self]
+        while coarse := levels[-1].coarser:
+            levels.append(coarse)
         pc.setType("mg")
         pc.setMGLevels(len(levels))
-        for depth, (level, transfer) in enumerate(zip(levels, self.transfers[k:], strict=False)):
-            number = len(levels) - 1 - depth  # PETSc counts from the coarsest
-            pc.setMGInterpolation(number, transfer.masked.A)
+        coarsest = levels.pop()
+        for number, level in enumerate(reversed(levels), 1):  # PETSc counts from the coarsest
+            pc.setMGInterpolation(number, level._masked_P.A)
             _smoother(pc.getMGSmootherUp(number), level, "local_backward")
             _smoother(pc.getMGSmootherDown(number), level, "local_forward")
-        if levels[-1].total > MOST_FACTORED:
-            _smoother(pc.getMGCoarseSolve(), levels[-1], "local_symmetric")
+        if coarsest.size > MOST_FACTORED:
+            _smoother(pc.getMGCoarseSolve(), coarsest, "local_symmetric")
         else:
             settings = {"ksp_type": "preonly", "pc_type": "redundant", "redundant_pc_factor_shift_type": "inblocks"}
-            _configure(pc.getMGCoarseSolve(), levels[-1], "sparsevi_coarse_", dict(settings))
+            _set_up(pc.getMGCoarseSolve(), coarsest, "sparsevi_coarse_", dict(settings))
 
 
 def _galerkin(A: Mat, P: Mat) -> Mat:
@@ -112,10 +111,10 @@ def _galerkin(A: Mat, P: Mat) -> Mat:
 def _smoother(ksp: KSP, level: DistributedLevel, direction: str) -> None:
     omega = min(1.0, 2.0 / (1.0 + COUPLING_MARGIN * level.coupling))
     settings = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor", "pc_sor_omega": omega}
-    _configure(ksp, level, "sparsevi_smoother_", settings | {f"pc_sor_{direction}": None})
+    _set_up(ksp, level, "sparsevi_smoother_", settings | {f"pc_sor_{direction}": None})
 
 
-def _configure(ksp: KSP, level: DistributedLevel, prefix: str, settings: dict[str, object]) -> None:
+def _set_up(ksp: KSP, level: DistributedLevel, prefix: str, settings: dict[str, object]) -> None:
     ksp.setOperators(level.masked.A)
     ksp.setOptionsPrefix(prefix)
     with options(prefix, settings):

@@ -14,6 +14,7 @@ from sparsevi_backends.threads import limit_blas
 
 from ..accuracy.criterion import Criterion
 from ..aliases import Vector
+from ..diagnosis.message import explain
 from ..errors import ProblemError
 from ..methods.core.method import Ending, Steps
 from ..methods.core.run import OutOfTime, Run, Workspace
@@ -22,8 +23,8 @@ from ..solving.controls import Controls, linear_algebra
 from ..solving.driver import Driver
 from ..solving.progress import progress_for
 from ..systems.linear_algebra import LinearAlgebra
-from .message import explain_on_ranks
 from .methods import on_ranks
+from .point import DistributedPoint
 from .problem import DistributedLCP
 from .ranks import Ranks
 
@@ -52,7 +53,7 @@ class DistributedDriver(Driver):
         assert run.criterion
         if run.solved:
             return super()._verdict(ending)
-        return explain_on_ranks(run.criterion, run.best, run.verdict, self._controls.method._remedy, ending)
+        return explain(run.criterion, run.best, run.verdict, self._controls.method._remedy, ending, DistributedPoint)
 
 
 def agreed_controls(ranks: Ranks, backend: Any, threads: Any, **options: Any) -> tuple[Controls, LinearAlgebra]:

@@ -21,6 +21,7 @@ except ImportError as error:
 __all__ = [
     "KSP",
     "MPI",
+    "PC",
     "Mat",
     "PETSc",
     "Product",
@@ -34,6 +35,7 @@ __all__ = [
 
 Mat: TypeAlias = Any
 KSP: TypeAlias = Any
+PC: TypeAlias = Any
 
 
 @contextmanager

@@ -39,11 +39,13 @@ class ReducedPasses(Passes):
             self._run.check_time()
 
 
-def factor_free_steps(run: Run, problem: DistributedLCP, survey: DistributedSurvey, start: Vector | None) -> Steps:
+def factor_free_steps(
+    run: Run, problem: DistributedLCP, survey: DistributedSurvey, start: Vector | None, patience: int
+) -> Steps:
     with run.algebra.timing("setup"):
         scale = survey.step_scale
     x = problem.point(start)
     with closing(Team(run.algebra.threads)) as team:
         passes = ReducedPasses(team, run, problem.ranks)
         iteration = by_products(problem.box, problem.M, Scaling(scale, scale), survey.symmetric, passes)
-        return (yield from stretches(run, iteration, x, problem.box.F(x)))
+        return (yield from stretches(run, iteration, x, problem.box.F(x), patience))

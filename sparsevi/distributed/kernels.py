@@ -1,12 +1,11 @@
-"""Loops over one rank's rows. Those of the multilevel method are given a product from PETSc."""
+"""Loops over one rank's rows."""
 
 import numpy as np
 
 from sparsevi_backends.jit import kernel
 
-from ..aliases import Indices, Mask, Vector
+from ..aliases import Indices, Vector
 
-BoxData = tuple[Vector, Vector, Vector]  # q, lb and ub of an LCP
 Block = tuple[Indices, Indices, Vector]
 
 
@@ -41,30 +40,3 @@ def row_sizes(indptr: Indices, indices: Indices, data: Vector, first: int) -> tu
             if not first <= indices[k] < first + n:
                 remote[i] += abs(data[k])
     return whole, remote
-
-
-@kernel
-def projected_jacobi(x: Vector, Ax: Vector, box: BoxData, step: Vector) -> None:
-    q, lb, ub = box
-    for i in range(x.size):
-        x[i] = min(max(x[i] - step[i] * (Ax[i] + q[i]), lb[i]), ub[i])
-
-
-@kernel
-def free_residual(x: Vector, Ax: Vector, box: BoxData, free: Mask, r: Vector) -> tuple[float, int, int, float]:
-    """Mark as free the rows where Ax + q does not hold x against a bound. r = -(Ax + q) there, else 0.
-
-    Returns r·r, the number of marks that changed, the number of free rows, and x'Ax/2 + q'x.
-    """
-    q, lb, ub = box
-    square, changes, count, energy = 0.0, 0, 0, 0.0
-    for i in range(x.size):
-        F = Ax[i] + q[i]
-        held = (x[i] <= lb[i] and F > 0.0) or (x[i] >= ub[i] and F < 0.0) or lb[i] == ub[i]
-        changes += free[i] == held
-        count += not held
-        free[i] = not held
-        r[i] = 0.0 if held else -F
-        square += r[i] * r[i]
-        energy += 0.5 * x[i] * (F + q[i])
-    return square, changes, count, energy

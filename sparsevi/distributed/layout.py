@@ -1,64 +1,57 @@
-"""The problem as multigrid needs it: in units that make constants smooth, and with no node split between two ranks."""
+"""The matrix as multigrid needs it: in units that make constants smooth, and with no node split between two ranks."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparsevi_backends.iterative.multigrid.frame import Frame
+
 from ..aliases import Vector
 from .engine import Mat, PETSc, Product, viewed
-from .kernels import BoxData
 from .problem import DistributedLCP
 from .survey import DistributedSurvey
 
 
-class Layout:
-    """``A``, ``box`` and ``near_null_space`` are in multigrid's terms. Where nothing changes they are not copies."""
+def laid_out(problem: DistributedLCP, survey: DistributedSurvey) -> tuple[Mat, Frame, Any]:
+    """The matrix, its frame and its near null space. Where nothing changes they are not copies."""
+    A, scale, block = problem.M.A, survey.scale, survey.block
+    near_null_space = A.getNearNullSpace() if scale is None else None
+    if scale is not None:
+        A = A.duplicate(copy=True)
+        Product(A).scale(scale, scale)
+    if block == A.getBlockSize():
+        return A, Frame(scale=scale), near_null_space
+    first, last = (-(-end // block) * block for end in A.getOwnershipRange())
+    rows = PETSc.IS().createStride(last - first, first, 1, comm=A.getComm())
+    A = A.createSubMatrix(rows, rows)
+    A.setBlockSize(block)
+    users, ours = problem.M.left, A.createVecLeft()
+    scatter = PETSc.Scatter().create(users, rows, ours, None)
+    if near_null_space:
+        vectors = [ours.duplicate() for _ in near_null_space.getVecs()]
+        for given, moved in zip(near_null_space.getVecs(), vectors, strict=True):
+            scatter.scatter(given, moved)
+        near_null_space = PETSc.NullSpace().create(near_null_space.hasConstant(), vectors, A.getComm())
+    return A, _WholeNodes(scale=scale, scatter=scatter, users=users, ours=ours), near_null_space
 
-    def __init__(self, problem: DistributedLCP, survey: DistributedSurvey) -> None:
-        self._problem, self._scale = problem, survey.scale
-        self._scatter: Any = None
-        self.A: Mat = problem.M.A
-        self.near_null_space = self.A.getNearNullSpace() if self._scale is None else None
-        if self._scale is not None:
-            self.A = self.A.duplicate(copy=True)
-            Product(self.A).scale(self._scale, self._scale)
-        if survey.block != self.A.getBlockSize():
-            self._take_whole_nodes(survey.block)
-        q = problem.q if self._scale is None else self._scale * problem.q
-        self.box: BoxData = self._moved(q), self.permute(problem.box.lb), self.permute(problem.box.ub)
-        # An entry of the residual here is at least this many times the user's.
-        self.least_scale = 1.0 if self._scale is None else -problem.ranks.max(-self._scale.min(initial=np.inf))[0]
 
-    def permute(self, x: Vector) -> Vector:
-        return self._moved(x if self._scale is None else x / self._scale)
+@dataclass(frozen=True, kw_only=True)
+class _WholeNodes(Frame):
+    """The order stays, but a few unknowns move to the rank before. ``users`` and ``ours`` are Vecs of each layout."""
 
-    def restore(self, y: Vector) -> Vector:
-        """The user's x. What is on a bound here is exactly on it there."""
-        y, scale, box = self._moved(y, back=True), self._scale, self._problem.box
-        if scale is None:
-            return y
-        return np.where(y <= box.lb / scale, box.lb, np.where(y >= box.ub / scale, box.ub, scale * y))
+    scatter: Any
+    users: Any
+    ours: Any
 
-    def _take_whole_nodes(self, block: int) -> None:
-        first, last = (-(-end // block) * block for end in self.A.getOwnershipRange())
-        rows = PETSc.IS().createStride(last - first, first, 1, comm=self.A.getComm())
-        self.A = self.A.createSubMatrix(rows, rows)
-        self.A.setBlockSize(block)
-        self._ours = self.A.createVecLeft()
-        self._scatter = PETSc.Scatter().create(self._problem.M.left, rows, self._ours, None)
-        if self.near_null_space:
-            vectors = [self._ours.duplicate() for _ in self.near_null_space.getVecs()]
-            for given, moved in zip(self.near_null_space.getVecs(), vectors, strict=True):
-                self._scatter.scatter(given, moved)
-            self.near_null_space = PETSc.NullSpace().create(
-                self.near_null_space.hasConstant(), vectors, self.A.getComm()
-            )
+    def permute(self, vector: Vector) -> Vector:
+        return self._moved(vector, self.users, self.ours, "forward")
 
-    def _moved(self, vector: Vector, back: bool = False) -> Vector:
-        if self._scatter is None:
-            return vector
-        source, target = (self._ours, self._problem.M.left) if back else (self._problem.M.left, self._ours)
+    def unpermute(self, vector: Vector) -> Vector:
+        return self._moved(vector, self.ours, self.users, "reverse")
+
+    def _moved(self, vector: Vector, source: Any, target: Any, mode: str) -> Vector:
         out = np.empty(target.getLocalSize())
         with viewed(source, vector), viewed(target, out):
-            self._scatter.scatter(source, target, mode="reverse" if back else "forward")
+            self.scatter.scatter(source, target, mode=mode)
         return out

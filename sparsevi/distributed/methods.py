@@ -23,7 +23,7 @@ class DistributedMultilevel(Multilevel):
 @dataclass(frozen=True, kw_only=True)
 class DistributedFirstOrder(FirstOrder):
     def _steps(self, run: Run, start: Vector | None) -> Steps:
-        return factor_free_steps(run, *_surveyed(run), start)
+        return factor_free_steps(run, *_surveyed(run), start, self.patience)
 
 
 @dataclass(frozen=True, kw_only=True)

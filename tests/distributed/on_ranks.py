@@ -10,6 +10,7 @@ import sys
 import time
 import traceback
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import fields
 from itertools import count, product
 from pathlib import Path
 from unittest.mock import patch
@@ -26,6 +27,7 @@ from sparsevi.distributed import solve
 from sparsevi.distributed.engine import from_rows
 from sparsevi.distributed.ranks import Ranks
 from sparsevi.formats.solutions import read_start
+from sparsevi.methods import Auto, FirstOrder, Multilevel
 from support import ROOT, box_residual, mixed_bounds, monotone_matrix
 
 WORLD = MPI.COMM_WORLD
@@ -195,6 +197,41 @@ def case_a_result_is_a_start():
     assert solved(obstacle(), NONE_FIRST, x0=first if RANK else None).iterations == 0
     nearby = obstacle()
     assert solved(sv.LCP(nearby.M, 1.001 * nearby.q, nearby.lb), NONE_FIRST, x0=first).iterations <= first.iterations
+
+
+def case_a_far_start_costs_no_more_cycles_than_none():
+    for problem in (obstacle(60), elastic_block(6)[0]):
+        far = np.full(problem.n, 1e4)[own(problem.n)]
+        cold, warm = (sum(row.inner for row in solved(problem, x0=x0).history) for x0 in (None, far))
+        assert warm <= cold + 1
+
+
+def case_every_setting_of_a_method_is_used_or_refused():
+    settings = {field.name for kind in (Auto, FirstOrder, Multilevel) for field in fields(kind)}
+    assert settings == {"patience", "reduction", "coordinates", "modes"}
+    unsolvable = parts(sv.LCP(sp.diags_array([1.0, 0.0, 1.0, 1.0]), -np.ones(4)))
+    hasty, patient = (solve(*unsolvable, method=FirstOrder(patience=patience)) for patience in (1, 1000))
+    assert hasty.status == patient.status == "stalled" and 4 * hasty.iterations < patient.iterations
+    rough, fine = (solved(obstacle(60), method=Multilevel(reduction=reduction)) for reduction in (0.9, 1e-4))
+    assert rough.history[0].inner < fine.history[0].inner
+    for hint in ("coordinates", "modes"):
+        assert "near null space" in raised(*parts(obstacle(10)), method=Multilevel(**{hint: np.ones((100, 2))}))
+
+
+def case_a_breakdown_ends_every_rank_alike():
+    problem = obstacle()
+    indefinite = sv.LCP(problem.M - 0.2 * sp.diags_array(problem.M.diagonal()), problem.q, -np.inf)
+    result = solve(*parts(indefinite, NONE_BETWEEN), method="multilevel")
+    whole_x(result)
+    assert result.status == "stalled" and "not positive definite" in result.message
+
+
+def case_a_failure_names_the_worst_rows_of_all_ranks():
+    problem = sv.LCP(sp.eye_array(10), -np.array([9.0, 1, 2, 8, 3, 4, 5, 6, 10, 0]))
+    for cuts in (UNEVEN, NONE_FIRST):
+        result = solve(*parts(problem, cuts), max_iter=0)
+        whole_x(result)
+        assert result.message == sv.solve(problem, max_iter=0).message and "Worst of 9 rows: x[8]" in result.message
 
 
 def case_repeated_solves_leave_no_matrices_behind():

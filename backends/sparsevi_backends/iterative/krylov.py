@@ -119,7 +119,7 @@ class KrylovSolver:
         r, (p, v, t, shadow) = self.r, self._vectors(4)
         self._combine(r, 0.0, r, p)
         self._combine(r, 0.0, r, shadow)
-        rho = dot(r, r)
+        rho = self._dot(r, r)
         while True:
             z, _ = self.precondition(p)
             alpha = _ratio(rho, self._multiply(z, v, shadow)[0])
@@ -127,7 +127,7 @@ class KrylovSolver:
             z, _ = self.precondition(r)
             omega = _ratio(*self._multiply(z, t, r))
             yield self._advance(omega, z, t)
-            previous, rho = rho, dot(shadow, r)
+            previous, rho = rho, self._dot(shadow, r)
             self._combine(p, -omega, v, p)
             self._combine(r, _ratio(rho, previous) * _ratio(alpha, omega), p, p)
 
@@ -231,6 +231,10 @@ class KrylovSolver:
     def _multiply(self, x: Vector, out: Vector, other: Vector) -> tuple[float, float]:
         self.products += 1
         return self.product(x, out, other)
+
+    def _dot(self, x: Vector, y: Vector) -> float:
+        """Conjugate gradients and BiCGStab take sums only here and in ``_advance``, so a subclass can reduce them."""
+        return dot(x, y)
 
     def _advance(self, t: float, p: Vector, Ap: Vector) -> tuple[float, float]:
         return _totals(self._run(rows.advance, t, p, Ap, self.step, self.r))

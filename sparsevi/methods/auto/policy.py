@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from ...systems.survey.multigrid import Fit
 from ..first_order.method import FirstOrder
 from ..friction.admm import ConeADMM
 from ..friction.newton import ConeNewton
@@ -117,9 +116,10 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
 def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[Entrant]:
     """Those that the survey puts before the methods that factor, or else the others, which it does not rule out."""
     multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 400, 8)
-    fit, why = case.multigrid
-    if first == case.suits_multigrid and fit is not Fit.NO:
-        yield Entrant(Multilevel(), why, multilevel, 1.0 if first else POSSIBLE, trusted_at_rounding=True)
+    if first and case.suits_multigrid and case.multilevel_reason:
+        yield Entrant(Multilevel(), case.multilevel_reason, multilevel, trusted_at_rounding=True)
+    if not first and case.is_unlike_a_mesh and case.suits(Multilevel()):
+        yield Entrant(Multilevel(), "multigrid may suit after all", multilevel, UNLIKELY, trusted_at_rounding=True)
     if case.survey and first == case.is_heavy and not case.run.algebra.named:
         doubt = LIKELY if case.suits_multigrid else 1.0 if first else UNLIKELY
         yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)

@@ -47,6 +47,7 @@ class Entrant:
 class _Try:
     entrant: Entrant
     steps: Steps | None = None
+    point: Vector | None = None  # from which new steps go on
     iterates: int = 0
     residual: float = math.inf
     spent: float = 0.0
@@ -58,6 +59,13 @@ class _Try:
         assert self.entrant.cost
         self._cost = self._cost or self.entrant.cost()
         return self._cost
+
+    def suspend(self, run: Run) -> None:
+        """A generator holds on to its memory, so only the point is kept where that is enough."""
+        self.residual = run.residual
+        if self.steps and self.entrant.method._restarts_anywhere:
+            self.steps.close()
+            self.steps, self.point = None, run.latest.copy()
 
     def promise(self, aim: float) -> float:
         """The further work that it is expected to need."""
@@ -113,31 +121,34 @@ class Scheduler:
         method, goes_on = previous.entrant.method, previous in tries
 
         def shares_memory(other: _Try) -> bool:
-            return other is previous or (method._shares_systems and other.entrant.method._shares_systems)
+            return other is previous or (_factors(method) and _factors(other.entrant.method))
 
         def price(other: _Try) -> float:
-            margin = COMEBACK if goes_on and other.steps and other is not previous else 1.0
+            margin = COMEBACK if goes_on and other.iterates and other is not previous else 1.0
             return margin * other.promise(self._run.force_tol) + (0.0 if shares_memory(other) else other.cost.set_up)
 
         best = min(tries, key=price) if len(tries) > 1 else tries[0]
         if goes_on and best is not previous:
             self._news = f"{method.name} is suspended, since {best.entrant.method.name} promises more"
-            if not shares_memory(best):
-                method._release(self._run)
+            previous.suspend(self._run)
+        if not shares_memory(best):
+            method._release(self._run)
         return best
 
     def _turn(self, own: _Try) -> Generator[Step, None, Ending | None]:
         """Returns the method's ending, or None if it can go on."""
         run, entrant, method = self._run, own.entrant, own.entrant.method
-        if own.steps is None:
-            start = None if entrant.ignores_start else run.best.copy() if entrant.from_best else self._start
-            own.steps = limited(method._steps(run, start), entrant.budget or method._default_max_iter)
+        if not own.iterates:
+            own.point = None if entrant.ignores_start else run.best.copy() if entrant.from_best else self._start
             self._news = joined(self._news, entrant.why)
         elif self._news:
             self._news = joined(self._news, f"{method.name} is resumed")
             run.residual = own.residual  # a method reads the residual of its own latest iterate
         if self._news:
             run.algebra.latest = None
+        if own.steps is None:
+            budget = (entrant.budget or method._default_max_iter) - own.iterates
+            own.steps = limited(method._steps(run, own.point), budget)
         before = own.spent
         while True:
             meter = self._prices.spent() if entrant.cost else 0.0
@@ -148,7 +159,7 @@ class Scheduler:
                     yield self._noted(Step(run.best.copy()), method)
                 return stop.value
             yield self._noted(step, method)
-            own.iterates, own.residual = own.iterates + 1, run.residual
+            own.iterates += 1
             if entrant.cost:
                 own.spent += self._prices.spent() - meter + own.cost.per_iterate + step.inner * own.cost.per_inner
                 own.trend.add(own.spent, run.residual)
@@ -159,3 +170,8 @@ class Scheduler:
         step.note, self._news = joined(self._news, step.note), ""
         step.method = step.method or method.name
         return step
+
+
+def _factors(method: Method) -> bool:
+    """Such methods take turns with one factor and one analysis."""
+    return method._uses_backend and not method._restarts_anywhere

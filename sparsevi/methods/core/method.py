@@ -88,7 +88,7 @@ class Method:
     name: ClassVar[str]
     _default_max_iter: ClassVar[int] = 500
     _uses_backend: ClassVar[bool] = True  # if not, a backend that the user names is refused
-    _shares_systems: ClassVar[bool] = True  # its memory is that of the run's Newton systems
+    _restarts_anywhere: ClassVar[bool] = False  # it loses little by starting afresh from its latest iterate
     _remedy: ClassVar[str] = "method='auto'"  # what the message of a failure suggests
 
     def __post_init__(self) -> None:
@@ -123,9 +123,8 @@ class Method:
         raise NotImplementedError
 
     def _release(self, run: Run) -> None:
-        """Give memory back while ``_steps`` is suspended. What is still needed is built again when it goes on."""
-        if self._shares_systems:
-            run.algebra.close_factors()
+        """Give memory back before another method runs. What this one needs again, it builds again."""
+        run.algebra.close_factors()
 
     def _require_range(self, setting: str, low: float, high: float = math.inf, *, whole: bool = False) -> None:
         """Refuse a setting outside (low, high), or outside [low, high] for a whole number."""

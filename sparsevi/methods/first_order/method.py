@@ -40,7 +40,7 @@ class FirstOrder(Method):
     name = "first-order"
     _default_max_iter = 10_000  # each is a stretch of up to a hundred products
     _uses_backend = False
-    _shares_systems = False
+    _restarts_anywhere = True
 
     patience: int = PATIENCE
 

@@ -77,26 +77,38 @@ def projected_blocks(A: BlockRows, diagonal: Vector, box: BoxData, rows: Unsigne
 
 
 @kernel
-def move_in_box(first: int, last: int, x: Vector, step: Vector, lb: Vector, ub: Vector) -> None:
-    """x = clip(x + step), and step = 0."""
-    for i in range(np.uintp(first), np.uintp(last)):
-        x[i] = min(max(x[i] + step[i], lb[i]), ub[i])
-        step[i] = 0.0
+def projected_jacobi(x: Vector, Ax: Vector, box: BoxData, step: Vector) -> None:
+    """A sweep that needs only the product, in place."""
+    q, lb, ub = box
+    for i in range(x.size):
+        x[i] = min(max(x[i] - step[i] * (Ax[i] + q[i]), lb[i]), ub[i])
 
 
 @kernel
-def free_residual(first: int, last: int, box: BoxData, x: Vector, free: Mask, r: Vector) -> tuple[float, float]:
+def move_in_box(first: int, last: int, x: Vector, step: Vector, lb: Vector, ub: Vector) -> None:
+    """x = clip(x + step)."""
+    for i in range(np.uintp(first), np.uintp(last)):
+        x[i] = min(max(x[i] + step[i], lb[i]), ub[i])
+
+
+@kernel
+def free_residual(
+    first: int, last: int, box: BoxData, x: Vector, free: Mask, r: Vector
+) -> tuple[float, float, int, int]:
     """Given r = Ax, free the rows where Ax + q does not hold x on a bound. Then r = -(Ax + q) there, and 0 elsewhere.
 
-    Returns r·r and the energy, x·(Ax/2 + q).
+    Returns r·r, the energy x·(Ax/2 + q), the number of free rows, and the number of entries of ``free`` that changed.
     """
     q, lb, ub = box
     square = energy = 0.0
+    count = changes = 0
     for i in range(np.uintp(first), np.uintp(last)):
         F = r[i] + q[i]
         energy += x[i] * (r[i] / 2 + q[i])
         held = ((x[i] <= lb[i]) & (F > 0.0)) | ((x[i] >= ub[i]) & (F < 0.0)) | (lb[i] == ub[i])
+        count += not held
+        changes += free[i] == held
         free[i] = not held
         r[i] = 0.0 if held else -F
         square += r[i] * r[i]
-    return square, energy
+    return square, energy, count, changes

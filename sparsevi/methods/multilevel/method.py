@@ -31,7 +31,7 @@ class Multilevel(Method):
 
     name = "multilevel"
     _default_max_iter = 200
-    _shares_systems = False
+    _restarts_anywhere = True
 
     reduction: float = 0.1
     coordinates: Any = None
@@ -47,6 +47,14 @@ class Multilevel(Method):
     @property
     def _may_be_rescaled(self) -> bool:
         return self.coordinates is None and self.modes is None
+
+    def _may_be_presolved(self, problem: Formulation) -> bool:
+        return True
+
+    def _release(self, run: Run) -> None:
+        from .setup import Setup
+
+        run.forget(Setup)
 
     def _objection(self, problem: Formulation) -> str | None:
         if objection := jacobian_objection(problem):
@@ -64,6 +72,10 @@ class Multilevel(Method):
 
         from .steps import steps
 
-        n, names = run.box.n, run.problem.names
-        hints = Hints(*(rows_per_unknown(getattr(self, what), what, n, names) for what in ("coordinates", "modes")))
+        origin = run.problem.origin
+        given = origin.problem if origin else run.problem
+        columns = [
+            rows_per_unknown(getattr(self, what), what, given.n, given.names) for what in ("coordinates", "modes")
+        ]
+        hints = Hints(*(rows[origin.unknowns] if origin and rows is not None else rows for rows in columns))
         return steps(run, start, self.reduction, hints)

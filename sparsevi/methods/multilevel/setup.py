@@ -14,9 +14,7 @@ from sparsevi_backends.iterative.team import Team
 
 from ...aliases import Mask, Vector
 from ..core.run import Run
-from .kernels import BoxData
-from .nested import nested_start
-from .newton import LevelNewton
+from .adapters import Adapter, finest_level
 
 
 def plain_matrix(J: Any, lb: Vector, ub: Vector) -> sp.csr_array:
@@ -35,63 +33,59 @@ def plain_matrix(J: Any, lb: Vector, ub: Vector) -> sp.csr_array:
 
 
 def kept_setup(run: Run, J: sp.csr_array, hints: Hints = NO_HINTS) -> "Setup":
-    return run.kept(Setup, run.survey(J).entries, run.algebra.threads, hints)
+    """It has looked at J."""
+    with run.algebra.timing("setup"):
+        survey = run.survey(J).entries
+    setup = run.kept(Setup, survey, run.algebra.threads, hints)
+    setup.look_at(survey)
+    return setup
 
 
 class Setup:
-    """The hierarchy is built by the first ``load``. ``failed`` says that the method has given up on this matrix."""
+    """The hierarchy is built by the first ``load``."""
 
     def __init__(self, survey: Survey, threads: int, hints: Hints) -> None:
-        self.survey, self.team, self.failed = survey, Team(threads), False
-        self._hints = hints
-        self._hierarchy: Hierarchy | None = None
-        self._newton: LevelNewton | None = None
+        self.survey, self.team, self._hints = survey, Team(threads), hints
+        self._finest: Adapter | None = None
+        self._tried_on: Mask | None = None  # the rows of the latest trial, for which alone its verdict holds
+        self._passed = False
 
     @property
     def hierarchy(self) -> Hierarchy:
-        assert self._hierarchy
-        return self._hierarchy
-
-    @property
-    def newton(self) -> LevelNewton:
-        self._newton = self._newton or LevelNewton(self.hierarchy.cycle())
-        return self._newton
+        assert self._finest
+        return self._finest.hierarchy
 
     def look_at(self, survey: Survey) -> None:
-        if survey is not self.survey:
-            self.survey, self.failed = survey, False
+        """Another Jacobian gets another trial. One that was passed stands, like the coarse levels, as a guide."""
+        if survey is not self.survey and not self._passed:
+            self._tried_on = None
+        self.survey = survey
 
-    def load(self, survey: Survey, check_time: Callable[[], None]) -> None:
-        """Take a Jacobian. The coarse levels only guide, so they stay until it has moved far from theirs."""
-        self.look_at(survey)
-        if self._hierarchy and self._hierarchy.survey is self.survey:
-            return
-        if self._hierarchy and self._hierarchy.reload(self.survey):
-            if self._newton:
-                self._newton.cycle.reload()
-            return
-        self.release()
-        self._hierarchy = Hierarchy(self.survey, self.team, check_time, self._hints)
-
-    def start(self, box: BoxData, check_time: Callable[[], None]) -> Vector:
-        self._newton = None
-        return nested_start(self.hierarchy, box, self.survey.symmetric, check_time)
+    def load(self, check_time: Callable[[], None]) -> Adapter:
+        """The finest level. The coarse levels only guide, so they stay until the matrix has moved far from theirs."""
+        if self._finest and self.hierarchy.survey is self.survey:
+            return self._finest
+        if self._finest and self.hierarchy.reload(self.survey):
+            self._finest.reload()
+        else:
+            self.release()
+            self._finest = finest_level(Hierarchy(self.survey, self.team, check_time, self._hints))
+        return self._finest
 
     def passes_trial(self, movable: Mask, check_time: Callable[[], None]) -> bool:
-        """Whether the cycle converges fast enough on the unknowns that are not fixed. A success is remembered."""
-        if self._hierarchy is None:
+        """Whether the cycle converges fast enough on the unknowns that are not fixed. q plays no part in that."""
+        if self._tried_on is None or not np.array_equal(movable, self._tried_on):
             try:
-                self.load(self.survey, check_time)
+                self.load(check_time).release()  # the trial makes a cycle of its own
                 self.hierarchy.try_out(self.hierarchy.frame.permute(movable.astype(float)) > 0, check_time)
+                self._passed = True
             except Breakdown:
-                self.give_up()
+                self.release()
+                self._passed = False
             finally:
                 self.team.close()
-        return not self.failed
+            self._tried_on = movable
+        return self._passed
 
     def release(self) -> None:
-        self._hierarchy = self._newton = None
-
-    def give_up(self) -> None:
-        self.release()
-        self.failed = True
+        self._finest = None

@@ -22,14 +22,9 @@ def reason_to_try(run: Run, J: Matrix | None) -> str | None:
     survey = run.survey(J)
     with run.algebra.timing("setup"):
         fit, reason = survey.multigrid_in_full
-    if fit in (Fit.NO, Fit.DOMINANT):
-        return reason if fit is Fit.DOMINANT else None
+    if fit is not Fit.TRIAL:
+        return None if fit is Fit.NO else reason
     setup = kept_setup(run, J)
-    setup.look_at(survey.entries)
-    if setup.failed:
-        return None
-    if fit is Fit.NODAL:
-        return reason
     with run.algebra.timing("setup"):
         passed = setup.passes_trial(box.lb < box.ub, run.check_time)
     return f"{reason} on which a trial of multigrid converged" if passed else None

@@ -1,10 +1,10 @@
-"""When active-set steps are accurate enough, and when they are stuck."""
+"""When active-set steps are stuck."""
 
 from math import inf
 
 from ..core.progress import Stall
 
-MARGIN = 0.5  # the linear residual aimed at, relative to tol; the rest is left for rounding
+STUCK = "the residual stopped falling"
 PATIENCE, PATIENCE_IF_STILL = 5, 2  # steps in a row that may pass without progress, as the active set moves or not
 ENERGY_STEPS = 25  # beyond these, an active set that still crawls is better left to the interior-point method
 
@@ -18,7 +18,7 @@ class Watch:
     def __init__(self) -> None:
         self._residual, self._records, self._steps = Stall(), Stall(progress=1.0), 0
 
-    def is_stuck(self, residual: float, changes: int, free: int, energy: float = inf) -> bool:
+    def is_stuck(self, residual: float, changes: int, free: float, energy: float) -> bool:
         self._residual.update(residual)
         # The first step may free far too much.
         self._records.update(-free if self._steps else 0, energy if changes and self._steps < ENERGY_STEPS else inf)

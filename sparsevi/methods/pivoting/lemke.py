@@ -50,7 +50,6 @@ class Lemke(Method):
 
     name = "lemke"
     _uses_backend = False
-    _shares_systems = False
     _default_max_iter = 1_000_000  # the settings bound the work
 
     retries: int | None = None

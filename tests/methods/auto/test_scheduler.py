@@ -23,7 +23,7 @@ class Scripted(Method):
     name: str
     script: object
     events: list = field(default_factory=list)
-    _shares_systems = False
+    _uses_backend = False
     _default_max_iter = 10_000
 
     def _steps(self, run, start):

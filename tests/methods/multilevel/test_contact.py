@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import sparsevi as sv
 from meshes import elements, family
 from sparsevi.methods import Multilevel
+from sparsevi.methods.multilevel.newton import LevelNewton
 from sparsevi_backends.iterative import team
+from sparsevi_backends.iterative.krylov import Breakdown
 from sparsevi_backends.registry import get_backend
 from support import assert_solves
 
@@ -103,9 +105,7 @@ def test_settings_with_arrays_compare_and_pickle_by_value():
     assert method != Multilevel(modes=2 * np.eye(3)) and method != Multilevel()
 
 
-@pytest.mark.parametrize(("gap", "curvature"), [(0.0, 0.01), (0.05, 0.01), (0.0, 1.0)])
-def test_a_body_that_only_contact_holds(gap, curvature):
-    """It may slide. If it must first fall, or could tip over, another method may have to finish."""
+def loose_body(gap, curvature):
     points, cells = elements.jittered_mesh(45, 2, np.random.default_rng(0))
     gradients, volumes = elements.simplex_gradients(points[cells])
     K = elements.assemble(
@@ -114,10 +114,33 @@ def test_a_body_that_only_contact_holds(gap, curvature):
     load, lb = np.zeros(points.shape), np.full(points.shape, -np.inf)
     load[:, 1] = elements.lumped(cells, volumes) / 10
     lb[:, 1] = np.where(points[:, 1] == 0, -gap - curvature * (points[:, 0] - 0.5) ** 2, -np.inf)
-    problem = sv.LCP(K, load.ravel(), lb.ravel())
+    return sv.LCP(K, load.ravel(), lb.ravel())
+
+
+@pytest.mark.parametrize(("gap", "curvature"), [(0.0, 0.01), (0.05, 0.01), (0.0, 1.0)])
+def test_a_body_that_only_contact_holds(gap, curvature):
+    """It may slide. If it must first fall, or could tip over, another method may have to finish."""
+    problem = loose_body(gap, curvature)
     result = sv.solve(problem)
     assert_solves(problem, result)
     assert gap or curvature == 1 or {row.method for row in result.history} == {"multilevel"}
+
+
+def test_a_breakdown_is_forgotten_after_an_update(monkeypatch):
+    """A body with a gap is singular. The breakdown is planted, since rounding decides whether that causes one."""
+
+    def break_down(*_):
+        raise Breakdown("a planted fault")
+
+    touching, solver = loose_body(0.0, 0.01), sv.Solver(loose_body(0.05, 0.01))
+    with monkeypatch.context() as patch:
+        patch.setattr(LevelNewton, "solve", break_down)
+        first = solver.solve()
+    assert first.success and any("a planted fault" in row.note for row in first.history)
+    solver.update(lb=touching.lb)
+    result = solver.solve(np.zeros(touching.n))
+    assert_solves(touching, result)
+    assert {row.method for row in result.history} == {"multilevel"}
 
 
 def test_a_solver_keeps_the_hierarchy_while_the_load_changes():

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import sparsevi as sv
 from meshes import elements, family
-from sparsevi.methods.multilevel.newton import sweep
+from sparsevi.methods.multilevel.adapters import gauss_seidel
 from sparsevi_backends import Kind
 from sparsevi_backends.iterative import team
 from sparsevi_backends.iterative.multigrid.backend import Multigrid
@@ -118,7 +118,7 @@ def test_a_projected_sweep_solves_each_row_in_turn():
     expected = x.copy()
     for i in [*range(n), *reversed(range(n))]:
         expected[i] = np.clip(expected[i] - (dense[i] @ expected + q[i]) / dense[i, i], lb[i], ub[i])
-    sweep(ClassicalLevel(SMALL, team.Team(1)), (q, lb, ub), x)
+    gauss_seidel(ClassicalLevel(SMALL, team.Team(1)), (q, lb, ub), x)
     assert_allclose(x, expected, atol=1e-14)
 
 
@@ -128,7 +128,7 @@ def test_sweeps_lower_the_energy_where_jacobi_diverges(threads):
     level, x = ClassicalLevel(M, Ranges(threads)), np.random.default_rng(0).random(32)
     for _ in range(10):
         before = x @ M @ x
-        sweep(level, (np.zeros(32), np.full(32, -np.inf), np.full(32, np.inf)), x)
+        gauss_seidel(level, (np.zeros(32), np.full(32, -np.inf), np.full(32, np.inf)), x)
         assert x @ M @ x < before
 
 

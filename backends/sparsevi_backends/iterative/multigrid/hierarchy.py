@@ -47,8 +47,10 @@ class Hierarchy:
 
     def cycle(self, top: int = 0) -> Cycle:
         """A new cycle on this level and those below it."""
-        levels: Any = self.levels[top:]
-        return AggregationCycle(levels) if self.aggregated else ClassicalCycle(levels)
+        levels: Any = self.levels
+        if self.aggregated and top:
+            AggregationCycle(levels)  # coarse matrices depend on the masks above them, which a new cycle clears
+        return AggregationCycle(levels[top:]) if self.aggregated else ClassicalCycle(levels[top:])
 
     def reload(self, survey: Survey) -> bool:
         """Take another matrix on the finest level alone. False if the hierarchy must be rebuilt."""
