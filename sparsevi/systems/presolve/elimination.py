@@ -40,14 +40,14 @@ class Elimination:
         return point
 
 
-def eliminate(M: sp.csr_array, counts: Counts, equations: Mask) -> Elimination | None:
+def eliminate(M: sp.csr_array, counts: Counts, equations: Mask, growth: float = LARGEST_GROWTH) -> Elimination | None:
     """None unless enough of the unknowns that have ``equations`` can go."""
     candidates = np.flatnonzero(equations & counts.self_defined)
     if candidates.size < LEAST_SHARE * equations.size:
         return None
     columns, in_order = M.tocsc(), candidates[np.argsort((counts.in_row + counts.in_column)[candidates], kind="stable")]
     chosen = _uncoupled(
-        M.indptr, M.indices, M.data, columns.indptr, columns.indices, columns.data, counts.diagonal, in_order
+        M.indptr, M.indices, M.data, columns.indptr, columns.indices, columns.data, counts.diagonal, growth, in_order
     )
     return Elimination(M, counts.diagonal, chosen) if LEAST_SHARE <= chosen.mean() < 1.0 else None
 
@@ -61,6 +61,7 @@ def _uncoupled(
     t_indices: Indices,
     t_data: Vector,
     diagonal: Vector,
+    growth: float,
     candidates: Indices,
 ) -> Mask:
     """Take each candidate in turn, unless it is coupled to one that was taken or its pivot is too small."""
@@ -73,7 +74,7 @@ def _uncoupled(
         for k in range(indptr[i], indptr[i + 1]):
             j = indices[k]
             may_go &= not (chosen[j] and data[k] != 0.0)
-            may_go &= diagonal[j] == 0.0 or abs(data[k] * mirror[j]) <= LARGEST_GROWTH * abs(diagonal[i] * diagonal[j])
+            may_go &= diagonal[j] == 0.0 or abs(data[k] * mirror[j]) <= growth * abs(diagonal[i] * diagonal[j])
         for k in range(t_indptr[i], t_indptr[i + 1]):
             mirror[t_indices[k]] = 0.0
         chosen[i] = may_go

@@ -25,6 +25,7 @@ from ..presolve.pairing import pair_rows
 from .newton import NewtonSystem
 
 TIGHTEST = 1e-7  # of a solve. Newton's method needs no more steps than with exact solves
+LEAST_PIVOT = 1e-3
 RESTART = 200  # steps of a GMRES cycle. Shorter cycles forget the few small eigenvalues that such matrices have
 
 
@@ -54,6 +55,12 @@ class _CondensedGMRES(Backend):
         return _Iteration(matrix, self._most_seconds, Team(threads))
 
 
+def _eliminate(A: sp.csr_array) -> Elimination | None:
+    """A's entries are at most about 1, so a pivot is judged by its size, and a tiny diagonal entry may be swamped."""
+    counts = count_entries(A)
+    return eliminate(A, counts, np.abs(counts.diagonal) >= LEAST_PIVOT, growth=math.inf)
+
+
 class _Iteration(Factorization):
     def __init__(self, matrix: sp.csr_array, most_seconds: float, team: Team) -> None:
         self._pattern, self._shape = (matrix.indices, matrix.indptr), matrix.shape
@@ -63,7 +70,7 @@ class _Iteration(Factorization):
         A = sp.csr_array((values, *self._pattern), self._shape, copy=True)
         A.eliminate_zeros()
         self._eliminations: list[Elimination] = []
-        while elimination := eliminate(A, count_entries(A), np.ones(A.shape[0], bool)):
+        while elimination := _eliminate(A):
             self._eliminations.append(elimination)
             A = elimination.matrix
         if (rows := pair_rows(A)) is None:
