@@ -2,11 +2,12 @@
 
 The families come from a folder of Python files. Each file has a dict FAMILIES of functions (n, seed), which return
 dict(M, q, lb, ub) or dict(F, jac, lb, ub, x0). A named method matters only where it beats ``auto``, so it is stopped at
-the best time so far. Each solve has a process of its own, which first loads its kernels on a small problem.
+the best time so far. Each family has a process of its own, which first loads the kernels on a small problem.
 """
 
 import importlib
 import json
+import os
 import sys
 import time
 from math import inf, prod
@@ -16,7 +17,7 @@ from harness import DATA, Table, arguments, run_apart
 
 METHODS = ("multilevel", "first-order", "interior-point", "newton", "linearised-newton", "proximal-newton")
 SIZES, QUICK_SIZE, WARM_UP_SIZE = (30_000, 150_000), 5000, 3000
-STARTING = 30  # seconds that a process gets beyond its limit, to build the problem
+STARTING = 10  # seconds that each method gets beyond its limit, to build the problem and load its kernels
 REPEATED_BELOW = 1.0  # seconds. A shorter solve is run three times, and the least time counts
 
 
@@ -29,6 +30,7 @@ def families(folder):
 def measure(folder, name, size, seed, limit, *methods):
     """For each method in turn, its seconds if it solves the problem within the best time so far."""
     import sparsevi as sv
+    from sparsevi_backends.monitor import abandoned_calls
 
     def build(n):
         parts = families(folder)[name](n, int(seed))
@@ -44,13 +46,16 @@ def measure(folder, name, size, seed, limit, *methods):
     problem, small, limit, rows = build(int(size)), build(WARM_UP_SIZE), float(limit), {}
     for method in methods:
         try:
-            sv.solve(small, method=method, threads=1, time_limit=1)
+            sv.solve(small, method=method, threads=1, max_iter=20, time_limit=5)
         except sv.ProblemError:  # the method does not take such a problem
+            rows[method] = inf, ""
             continue
         rows[method] = timed(method)
         if rows[method][0] < REPEATED_BELOW:
             rows[method] = min(rows[method], timed(method), timed(method))
         limit = min(limit, rows[method][0])
+        if abandoned_calls():  # a factorisation that is still running would slow the next method
+            break
     return {"unknowns": problem.n, "rows": rows}
 
 
@@ -63,20 +68,21 @@ def main():
     parser.add_argument("--limit", type=float, default=60.0, help="seconds for each solve")
     options = parser.parse_args()
     if options.run:
-        return print(json.dumps(measure(*options.run)))
+        print(json.dumps(measure(*options.run)), flush=True)
+        os._exit(0)  # without waiting for a factorisation that was left running
     if not (names := options.only or list(families(options.families))):
         parser.error(f"{options.families} has no Python file with FAMILIES; name another with --families")
     for size in [QUICK_SIZE] if options.quick else options.sizes:
         headings = "Family", "Unknowns", "`auto`", "Its method", "A faster method", "Its time", "Ratio"
         table, ratios = Table(options.out / f"named_methods_{size}.md", *headings), {}
         for name in names:
-            problem, limit, times = (options.families, name, size, options.seed), options.limit, {}
-            for method in ("auto", *METHODS):
-                found = run_apart(__file__, *problem, limit, method, limit=3 * limit + STARTING)
-                times[method], winner = found.get("rows", {}).get(method, (inf, ""))
-                limit = min(limit, times[method])
-                if method == "auto":
-                    first = found.get("unknowns", ""), spell(times[method]), winner if limit < options.limit else ""
+            problem, limit, rows, unknowns = (options.families, name, size, options.seed), options.limit, {}, ""
+            while waiting := [method for method in ("auto", *METHODS) if method not in rows]:
+                found = run_apart(__file__, *problem, limit, *waiting, limit=len(waiting) * (3 * limit + STARTING))
+                rows |= found.get("rows", {waiting[0]: (inf, "")})
+                limit, unknowns = min(limit, *(row[0] for row in rows.values())), found.get("unknowns", unknowns)
+            times = {method: row[0] for method, row in rows.items()}
+            first = unknowns, spell(times["auto"]), rows["auto"][1] if times["auto"] < inf else ""
             best = min(times, key=times.get)
             if times[best] < inf:
                 ratios[name] = times["auto"] / times[best]

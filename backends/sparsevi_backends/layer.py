@@ -135,7 +135,6 @@ class LinearSolver:
             self.error = size
             return np.zeros(self.n)
         transpose = bool(transpose)
-        self.tally.solves += self._is_direct
         self.tally.iterative_solves += not self._is_direct
         best = self._refine(self._values, b, transpose, tolerance, size, max_steps)
         if best.excess > max(POOR, tolerance) * size and not self.backend.takes_products:  # it has tried all it has
@@ -259,6 +258,7 @@ class LinearSolver:
 
         def solve(v: Vector, enough: float) -> Vector:
             factorization.tolerance = enough
+            self.tally.solves += self._is_direct
             return _vector(factorization.solve(v, transpose), self.n, "the backend's solution")
 
         try:

@@ -10,13 +10,12 @@ from ...aliases import Vector
 from ...diagnosis.point import Point
 from ...diagnosis.precision import OUT_OF_REACH, SMALL_RESIDUAL, rounding_in_worst_row
 from ...problems.operators import Matrix
-from ...systems.survey.multigrid import Fit
+from ...systems.survey.multigrid import Fit, Suitability
 from ...systems.survey.survey import Survey
 from ..core.method import Method
 from ..core.run import Run
 from ..core.start import centre
 from ..interior_point.control import avoids_a_factor
-from ..multilevel.suitability import reason_to_try
 from ..pivoting.branching import MOST_SEARCHED
 
 TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
@@ -76,18 +75,18 @@ class Case:
         return box.jacobian(z, F) if np.isfinite(F).all() else None
 
     @cached_property
-    def multilevel_reason(self) -> str | None:
-        """Why multigrid suits the problem, or None."""
-        return reason_to_try(self.run, self.jacobian)
-
-    @cached_property
-    def is_unlike_a_mesh(self) -> bool:
-        """Then the costlier look at multigrid waits until first-order steps have had their turn."""
-        return self.survey is not None and self.survey.multigrid.fit is Fit.LATER and self.is_heavy
+    def multigrid(self) -> Suitability:
+        box = self.run.box
+        if box.n_primal < box.n or self.jacobian is None:
+            return Suitability(Fit.NO, "")
+        with self.run.algebra.timing("setup"):
+            return self.run.survey(self.jacobian).multigrid
 
     @property
     def suits_multigrid(self) -> bool:
-        return not self.is_unlike_a_mesh and self.multilevel_reason is not None
+        """Whether it should go first. Where only a trial can tell, first-order steps may well end before that does."""
+        fit = self.multigrid.fit
+        return fit in (Fit.DOMINANT, Fit.NODAL) or (fit is not Fit.NO and not self.is_heavy)
 
     @cached_property
     def survey(self) -> Survey | None:

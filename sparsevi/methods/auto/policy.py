@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ...systems.survey.multigrid import Fit
 from ..first_order.method import FirstOrder
 from ..friction.admm import ConeADMM
 from ..friction.newton import ConeNewton
@@ -17,7 +18,7 @@ from ..friction.sweeps import GaussSeidel
 from ..homotopy.smoothing import SmoothingHomotopy
 from ..infeasibility.search import CertificateSearch
 from ..interior_point.method import InteriorPoint
-from ..multilevel.method import Multilevel
+from ..multilevel.suitability import MultilevelOnTrial
 from ..newton.conflict import ConflictSearch
 from ..newton.flow import Flow
 from ..newton.linearised import LinearisedNewton
@@ -33,7 +34,7 @@ from .restarts import Restarts
 from .scheduler import Entrant
 
 # The doubt of a method that may well work, and of one that seldom does.
-LIKELY, POSSIBLE, UNLIKELY = 2.0, 8.0, 32.0
+LIKELY, POSSIBLE, UNLIKELY = 2.0, 4.0, 32.0
 # Iterations for a method that has no end of its own, or that is only a fallback.
 BUDGET = 100
 
@@ -97,32 +98,33 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
         yield Entrant(Newton(), "a nonlinear map", partial(prices.newton_steps, 20), UNLIKELY, BUDGET)
         return
     few_steps = partial(prices.newton_steps, 8, by_iteration=case.is_condensable)
-    newton = Entrant(Newton(patience=BUDGET), "a few Newton steps from the start", few_steps, POSSIBLE)
+    newton = Entrant(Newton(patience=BUDGET), "a few Newton steps from the start", few_steps, UNLIKELY)
     if case.is_condensable:
         yield newton
     yield from _without_a_factor(case, prices, first=True)
     if case.factor_fits:
-        doubt = POSSIBLE if case.suits_multigrid else 1.0
         if not case.is_condensable:
             yield newton
-        yield Entrant(InteriorPoint(), far, barrier, doubt)
-        yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), POSSIBLE * doubt)
-        yield Entrant(
-            LinearisedNewton(), "whole linearised problems", partial(prices.newton_steps, 60), POSSIBLE * doubt
-        )
+        yield Entrant(InteriorPoint(), far, barrier, _doubt_behind_multigrid(case))
+        yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), UNLIKELY / 2)
+        yield Entrant(LinearisedNewton(), "whole linearised problems", partial(prices.newton_steps, 60), UNLIKELY)
     yield from _without_a_factor(case, prices, first=False)
 
 
 def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[Entrant]:
     """Those that the survey puts before the methods that factor, or else the others, which it does not rule out."""
-    multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 400, 8)
-    if first and case.suits_multigrid and case.multilevel_reason:
-        yield Entrant(Multilevel(), case.multilevel_reason, multilevel, trusted_at_rounding=True)
-    if not first and case.is_unlike_a_mesh and case.suits(Multilevel()):
-        yield Entrant(Multilevel(), "multigrid may suit after all", multilevel, UNLIKELY, trusted_at_rounding=True)
+    multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 1000, 8)
+    fit, why = case.multigrid
+    if fit is not Fit.NO and first == case.suits_multigrid:
+        yield Entrant(MultilevelOnTrial(), why, multilevel, 1.0 if first else POSSIBLE, trusted_at_rounding=True)
     if case.survey and first == case.is_heavy and not case.run.algebra.named:
-        doubt = LIKELY if case.suits_multigrid else 1.0 if first else UNLIKELY
+        doubt = UNLIKELY if not (first or case.suits_multigrid) else _doubt_behind_multigrid(case)
         yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)
+
+
+def _doubt_behind_multigrid(case: Case) -> float:
+    """On a nonlinear map multilevel steps often wander for long while a front moves, and still finish first."""
+    return POSSIBLE if case.suits_multigrid and not case.run.box.affine else 1.0
 
 
 def _not_monotone(case: Case) -> Iterator[Entrant]:

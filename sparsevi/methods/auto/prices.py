@@ -19,7 +19,6 @@ PIVOT_PER_ENTRY = 5e-10  # of the dense tableau
 VALUE = 10  # of a user's F
 JACOBIAN = 50
 ITERATE = 20  # the passes over vectors that any iterate needs
-FIRST_ORDER_PRODUCT = 2.5  # with its own passes over vectors
 CYCLE = 10
 HIERARCHY = 100
 ITERATIVE_SOLVE = 200
@@ -31,6 +30,7 @@ class Cost(NamedTuple):
     # These two are for the work that ``Prices.spent`` does not count.
     per_iterate: float = 0.0
     per_inner: float = 0.0  # see ``Step.inner``
+    speed_up: float = 2.0  # of the rest of a run over its beginning. Newton's methods end much faster than they start
 
 
 class Prices:
@@ -57,9 +57,10 @@ class Prices:
 
     def first_order(self, products: int, jacobians: int) -> Cost:
         """A nonlinear map needs so many Jacobians, and half of the products for each."""
-        iterate, inner = self._products(ITERATE), self._products(FIRST_ORDER_PRODUCT)
-        usual = products * inner if self._run.box.affine else jacobians * (self._jacobian + products / 2 * inner)
-        return Cost(usual, 0.0, iterate, inner)
+        iterate, inner = self._products(ITERATE), self._products(1)
+        if self._run.box.affine:
+            return Cost(products * inner, 0.0, iterate, inner, speed_up=1.0)
+        return Cost(jacobians * (self._jacobian + products / 2 * inner), 0.0, iterate, inner)
 
     def multilevel(self, cycles: int, jacobians: int) -> Cost:
         """A nonlinear map needs so many Jacobians, and a hierarchy for each."""

@@ -70,7 +70,7 @@ class _Try:
     def promise(self, aim: float) -> float:
         """The further work that it is expected to need."""
         most = self.entrant.doubt * max(self.cost.usual, MOST_FURTHER_WORK * self.spent)
-        return max(min(self.trend.work_to(aim), most), LEAST_FURTHER_WORK * self.spent)
+        return max(min(self.trend.work_to(aim) / self.cost.speed_up, most), LEAST_FURTHER_WORK * self.spent)
 
 
 class Scheduler:

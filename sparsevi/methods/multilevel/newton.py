@@ -15,6 +15,8 @@ from .level import Level
 # In one step. A dominant matrix needs fewer than ten cycles for a tenfold gain, and elasticity a few times that.
 MOST_CYCLES = 100
 USELESS = 0.5  # a step that has left this share of the residual after all those cycles is given up
+# Sweeps may diverge on an unsymmetric matrix, and then more cycles gain nothing. So that is given up much sooner.
+UNSYMMETRIC_PATIENCE = 20
 CYCLES_PER_CHECK = 6  # a long solve looks this often at whether its active set still holds, at the cost of one product
 OUTDATED = 0.1  # it stops once its own residual is below this share of the true one
 
@@ -56,9 +58,13 @@ class LevelNewton:
         if self.length <= enough:
             return 0
         progress = krylov.conjugate_gradients() if self._level.symmetric else krylov.bicgstab()
+        patience, least = MOST_CYCLES if self._level.symmetric else UNSYMMETRIC_PATIENCE, self.length
         for cycles, (square, largest) in enumerate(progress, 1):
             left = sqrt(square)
-            if cycles == MOST_CYCLES and left > USELESS * self.length:
+            least = min(least, left)
+            if (cycles == patience and least > USELESS * self.length) or (
+                cycles == MOST_CYCLES and left > USELESS * self.length
+            ):
                 raise Breakdown("the multigrid cycles do not converge")
             if left <= reduction * self.length or largest <= enough or cycles == MOST_CYCLES:
                 break

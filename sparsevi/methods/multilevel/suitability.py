@@ -1,30 +1,31 @@
-"""Whether ``auto`` should try ``multilevel``. Where the survey cannot tell, a short trial decides."""
+"""``Multilevel`` as ``auto`` runs it. Where the survey cannot tell whether multigrid suits, a short trial decides."""
 
-from sparsevi_backends.iterative.krylov import Breakdown
+from dataclasses import dataclass
 
-from ...problems.operators import Matrix
+from ...aliases import Vector
 from ...systems.survey.multigrid import Fit
+from ..core.method import Steps, stalled
 from ..core.run import Run
+from .method import Multilevel
 
 
-def reason_to_try(run: Run, J: Matrix | None) -> str | None:
-    """Why multigrid suits this Jacobian, for the history, or None. What is built here is kept for the method."""
-    box = run.box
-    if box.n_primal < box.n:
-        return None
-    # Only now, to keep the import of sparsevi quick.
-    from .setup import kept_setup, plain_matrix
+@dataclass(frozen=True, kw_only=True)
+class MultilevelOnTrial(Multilevel):
+    """On a matrix that does not suit it, its first step alone would cost hundreds of cycles."""
 
-    try:
-        J = plain_matrix(J, box.lb, box.ub)
-    except Breakdown:
-        return None
-    survey = run.survey(J)
-    with run.algebra.timing("setup"):
-        fit, reason = survey.multigrid_in_full
-    if fit is not Fit.TRIAL:
-        return None if fit is Fit.NO else reason
-    setup = kept_setup(run, J)
-    with run.algebra.timing("setup"):
-        passed = setup.passes_trial(box.lb < box.ub, run.check_time)
-    return f"{reason} on which a trial of multigrid converged" if passed else None
+    def _steps(self, run: Run, start: Vector | None) -> Steps:
+        # Only now, to keep the import of sparsevi quick.
+        from .setup import kept_setup
+
+        box = run.box
+        J = box.jacobian(box.clip(box.extend(start)))
+        with run.algebra.timing("setup"):
+            fit, reason = run.survey(J).multigrid_in_full
+        if fit is Fit.NO:
+            return stalled(reason)
+        if fit is Fit.TRIAL:
+            setup = kept_setup(run, J)
+            with run.algebra.timing("setup"):
+                if not setup.passes_trial(box.lb < box.ub, run.check_time):
+                    return stalled("a trial of multigrid converged too slowly")
+        return (yield from super()._steps(run, start))
