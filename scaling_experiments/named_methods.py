@@ -1,8 +1,8 @@
 """``auto`` against each method that a user could name, on one thread, to a residual of 1e-8.
 
 The families come from a folder of Python files. Each file has a dict FAMILIES of functions (n, seed), which return
-dict(M, q, lb, ub) or dict(F, jac, lb, ub, x0). A named method matters only where it beats ``auto``, so it is stopped at
-the best time so far. Each family has a process of its own, which first loads the kernels on a small problem.
+dict(M, q, lb, ub) or dict(F, jac, lb, ub, x0). A named method matters only where it beats ``auto``, so it is stopped
+soon after the best time so far. Each family has a process of its own, which first loads the kernels on a small problem.
 """
 
 import importlib
@@ -18,7 +18,8 @@ from harness import DATA, Table, arguments, run_apart
 METHODS = ("multilevel", "first-order", "interior-point", "newton", "linearised-newton", "proximal-newton")
 SIZES, QUICK_SIZE, WARM_UP_SIZE = (30_000, 150_000), 5000, 3000
 STARTING = 10  # seconds that each method gets beyond its limit, to build the problem and load its kernels
-REPEATED_BELOW = 1.0  # seconds. A shorter solve is run three times, and the least time counts
+REPEATED_BELOW = 4.0  # seconds. Shorter solves are run three times, in turn, and the least time counts
+MARGIN = 1.2  # times the best time so far, after which a method is stopped
 
 
 def families(folder):
@@ -27,8 +28,8 @@ def families(folder):
     return {name: family for module in modules for name, family in getattr(module, "FAMILIES", {}).items()}
 
 
-def measure(folder, name, size, seed, limit, *methods):
-    """For each method in turn, its seconds if it solves the problem within the best time so far."""
+def measure(folder, name, size, seed, given_limit, *methods):
+    """For each method in turn, its seconds if it solves the problem in about the best time so far."""
     import sparsevi as sv
     from sparsevi_backends.monitor import abandoned_calls
 
@@ -43,7 +44,7 @@ def measure(folder, name, size, seed, limit, *methods):
         result = sv.solve(problem, method=method, threads=1, time_limit=limit)
         return (time.perf_counter() - began if result.success else inf), result.method
 
-    problem, small, limit, rows = build(int(size)), build(WARM_UP_SIZE), float(limit), {}
+    problem, small, limit, rows = build(int(size)), build(WARM_UP_SIZE), float(given_limit), {}
     for method in methods:
         try:
             sv.solve(small, method=method, threads=1, max_iter=20, time_limit=5)
@@ -51,11 +52,12 @@ def measure(folder, name, size, seed, limit, *methods):
             rows[method] = inf, ""
             continue
         rows[method] = timed(method)
-        if rows[method][0] < REPEATED_BELOW:
-            rows[method] = min(rows[method], timed(method), timed(method))
-        limit = min(limit, rows[method][0])
+        limit = min(limit, MARGIN * rows[method][0])
         if abandoned_calls():  # a factorisation that is still running would slow the next method
-            break
+            return {"unknowns": problem.n, "rows": rows}
+    limit = float(given_limit)
+    for method in [method for method, row in rows.items() if row[0] < REPEATED_BELOW] * 2:
+        rows[method] = min(rows[method], timed(method))
     return {"unknowns": problem.n, "rows": rows}
 
 
@@ -80,7 +82,10 @@ def main():
             while waiting := [method for method in ("auto", *METHODS) if method not in rows]:
                 found = run_apart(__file__, *problem, limit, *waiting, limit=len(waiting) * (3 * limit + STARTING))
                 rows |= found.get("rows", {waiting[0]: (inf, "")})
-                limit, unknowns = min(limit, *(row[0] for row in rows.values())), found.get("unknowns", unknowns)
+                limit, unknowns = (
+                    min(limit, *(MARGIN * row[0] for row in rows.values())),
+                    found.get("unknowns", unknowns),
+                )
             times = {method: row[0] for method, row in rows.items()}
             first = unknowns, spell(times["auto"]), rows["auto"][1] if times["auto"] < inf else ""
             best = min(times, key=times.get)

@@ -34,7 +34,7 @@ from .restarts import Restarts
 from .scheduler import Entrant
 
 # The doubt of a method that may well work, and of one that seldom does.
-LIKELY, POSSIBLE, UNLIKELY = 2.0, 4.0, 32.0
+LIKELY, POSSIBLE, UNLIKELY = 2.0, 8.0, 32.0
 # Iterations for a method that has no end of its own, or that is only a fallback.
 BUDGET = 100
 
@@ -106,7 +106,7 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
         if not case.is_condensable:
             yield newton
         yield Entrant(InteriorPoint(), far, barrier, _doubt_behind_multigrid(case))
-        yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), UNLIKELY / 2)
+        yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), UNLIKELY)
         yield Entrant(LinearisedNewton(), "whole linearised problems", partial(prices.newton_steps, 60), UNLIKELY)
     yield from _without_a_factor(case, prices, first=False)
 
@@ -116,7 +116,8 @@ def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[En
     multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 1000, 8)
     fit, why = case.multigrid
     if fit is not Fit.NO and first == case.suits_multigrid:
-        yield Entrant(MultilevelOnTrial(), why, multilevel, 1.0 if first else POSSIBLE, trusted_at_rounding=True)
+        doubt = 1.0 if first else LIKELY if fit is Fit.TRIAL else UNLIKELY
+        yield Entrant(MultilevelOnTrial(), why, multilevel, doubt, trusted_at_rounding=True)
     if case.survey and first == case.is_heavy and not case.run.algebra.named:
         doubt = UNLIKELY if not (first or case.suits_multigrid) else _doubt_behind_multigrid(case)
         yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)

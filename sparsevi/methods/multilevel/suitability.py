@@ -11,7 +11,7 @@ from .method import Multilevel
 
 @dataclass(frozen=True, kw_only=True)
 class MultilevelOnTrial(Multilevel):
-    """On a matrix that does not suit it, its first step alone would cost hundreds of cycles."""
+    """On a symmetric matrix that does not suit it, its first step alone would cost hundreds of cycles."""
 
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         # Only now, to keep the import of sparsevi quick.
@@ -23,7 +23,7 @@ class MultilevelOnTrial(Multilevel):
             fit, reason = run.survey(J).multigrid_in_full
         if fit is Fit.NO:
             return stalled(reason)
-        if fit is Fit.TRIAL:
+        if fit is Fit.TRIAL and run.survey(J).symmetric:  # on any other the method soon gives up by itself
             setup = kept_setup(run, J)
             with run.algebra.timing("setup"):
                 if not setup.passes_trial(box.lb < box.ub, run.check_time):

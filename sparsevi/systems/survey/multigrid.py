@@ -24,7 +24,7 @@ SAMPLED_ROWS = 500  # enough for a share to within a few per cent, and far cheap
 class Fit(Enum):
     DOMINANT = auto()  # or nearly: sweeps or classical multigrid will work
     NODAL = auto()  # a symmetric mesh with several unknowns at each node: aggregation is likely to work
-    TRIAL = auto()  # a symmetric mesh that only a trial can judge
+    TRIAL = auto()  # a mesh that only a trial can judge
     LATER = auto()  # it may suit, but is unlike a mesh, so a closer look should wait behind first-order steps
     NO = auto()
 
@@ -62,10 +62,10 @@ def closer_look(survey: "Survey") -> Suitability:
         return Suitability(Fit.NO, "the factor of a narrow band costs no more than a cycle")
     if entries.plan in (Plan.SWEEPS, Plan.CLASSICAL):
         return Suitability(Fit.DOMINANT, "the matrix is diagonally dominant, or nearly, in suitable units")
-    if entries.matrix.shape[0] <= QUICK_TO_FACTOR or not (entries.symmetric and entries.is_local):
-        return Suitability(Fit.NO, "the matrix is neither dominant nor that of a large symmetric mesh problem")
+    if entries.matrix.shape[0] <= QUICK_TO_FACTOR or not entries.is_local:
+        return Suitability(Fit.NO, "the matrix is neither dominant nor that of a large mesh problem")
     if entries.plan is Plan.NODES:
         return Suitability(Fit.NODAL, f"a symmetric mesh problem with {entries.node_size} unknowns at each node")
     if survey.fill.products < THIN_FACTOR:
         return Suitability(Fit.NO, "the factor is too thin to be worth a trial of multigrid")
-    return Suitability(Fit.TRIAL, "a symmetric mesh problem")
+    return Suitability(Fit.TRIAL, "a mesh problem")
