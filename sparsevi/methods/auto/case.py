@@ -80,13 +80,15 @@ class Case:
         if box.n_primal < box.n or self.jacobian is None:
             return Suitability(Fit.NO, "")
         with self.run.algebra.timing("setup"):
-            return self.run.survey(self.jacobian).multigrid
+            survey = self.run.survey(self.jacobian)
+            waits = survey.multigrid.fit is Fit.LATER and self.is_heavy  # behind first-order steps
+            return survey.multigrid if waits else survey.multigrid_in_full
 
     @property
     def suits_multigrid(self) -> bool:
         """Whether it should go first. Where only a trial can tell, first-order steps may well end before that does."""
         fit = self.multigrid.fit
-        return fit in (Fit.DOMINANT, Fit.NODAL) or (fit is not Fit.NO and not self.is_heavy)
+        return fit in (Fit.DOMINANT, Fit.NODAL) or (fit is Fit.TRIAL and not self.is_heavy)
 
     @cached_property
     def survey(self) -> Survey | None:

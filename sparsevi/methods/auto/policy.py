@@ -5,10 +5,12 @@ makes a method wait longer. A contest is held if all entrants of those before it
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ...problems.doubts import warn
 from ...systems.survey.multigrid import Fit
 from ..first_order.method import FirstOrder
 from ..friction.admm import ConeADMM
@@ -33,10 +35,12 @@ from .prices import Prices
 from .restarts import Restarts
 from .scheduler import Entrant
 
-# The doubt of a method that may well work, and of one that seldom does.
-LIKELY, POSSIBLE, UNLIKELY = 2.0, 8.0, 32.0
-# Iterations for a method that has no end of its own, or that is only a fallback.
-BUDGET = 100
+# The doubt of a method is 1 unless it is one of these.
+FAVOURITE = 0.125  # multigrid where it suits: it may wander for long while a front moves, and still finish first
+POSSIBLE = 2.0
+DOUBTFUL = 8.0
+UNLIKELY = 32.0
+BUDGET = 100  # iterations, for a fallback
 
 
 def contests(case: Case, prices: Prices) -> Iterator[Iterable[Entrant]]:
@@ -64,50 +68,47 @@ def contests(case: Case, prices: Prices) -> Iterator[Iterable[Entrant]]:
 
 
 def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
+    steps = prices.newton_steps
     if pivots_first := case.may_pivot and case.is_tiny_or_dense:
         yield Entrant(Lemke(retries=0), "a tiny or dense LCP", prices.pivoting)
     else:
         yield from _without_a_factor(case, prices, first=True)
     if case.factor_fits:
-        if is_warm := case.run.warm and not (pivots_first or case.suits_multigrid):
-            yield Entrant(Newton(), "a warm start", partial(prices.newton_steps, 4))
-        elif is_warm := case.run.algebra.takes_products:
-            yield Entrant(Newton(), "its systems suit a Krylov method", partial(prices.newton_steps, 30))
-        barrier = partial(prices.newton_steps, 15, solves=4, by_iteration=case.is_control)
+        newton = Newton(patience=BUDGET) if case.survey else Newton()  # an active set takes long to cross a large mesh
+        if newton_first := case.run.warm and not (pivots_first or case.suits_multigrid):
+            yield Entrant(newton, "a warm start", partial(steps, 4), DOUBTFUL)
+        elif newton_first := case.run.algebra.takes_products:
+            yield Entrant(newton, "its systems suit a Krylov method better than a barrier's do", partial(steps, 30))
+        barrier = partial(steps, 15, solves=4, by_iteration=case.is_control)
         yield Entrant(InteriorPoint(), "M may be singular or degenerate", barrier)
         if case.may_pivot:
             yield Entrant(Lemke(), "M may not be monotone", prices.pivoting, UNLIKELY)
-        if not is_warm:
-            doubt = UNLIKELY if case.may_be_a_program else LIKELY
-            yield Entrant(
-                Newton(patience=BUDGET if case.survey else 10),
-                "M may not be monotone",
-                partial(prices.newton_steps, 10),
-                doubt,
-            )
+        if not newton_first:
+            doubt = UNLIKELY if case.may_be_a_program else POSSIBLE
+            yield Entrant(newton, "M may not be monotone", partial(steps, 10), doubt)
     if not pivots_first:
         yield from _without_a_factor(case, prices, first=False)
 
 
 def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
     """On a small problem the user's Jacobians are the cost to save, and on a large one the factorisations."""
-    barrier, far = partial(prices.newton_steps, 20, solves=4), "the active set may be far from that of the start"
+    steps, far = prices.newton_steps, "the active set may be far from that of the start"
     if not case.is_large:
-        yield Entrant(LinearisedNewton(), "a nonlinear map", partial(prices.newton_steps, 30))
-        yield Entrant(InteriorPoint(), far, barrier, UNLIKELY)
-        yield Entrant(Newton(), "a nonlinear map", partial(prices.newton_steps, 20), UNLIKELY, BUDGET)
+        yield Entrant(LinearisedNewton(), "a nonlinear map", partial(steps, 30))
+        yield Entrant(InteriorPoint(), far, partial(steps, 20, solves=4), UNLIKELY)
+        yield Entrant(Newton(), "a nonlinear map", partial(steps, 20), UNLIKELY, BUDGET)
         return
-    few_steps = partial(prices.newton_steps, 8, by_iteration=case.is_condensable)
+    few_steps = partial(steps, 8, by_iteration=case.is_condensable)
     newton = Entrant(Newton(patience=BUDGET), "a few Newton steps from the start", few_steps, UNLIKELY)
     if case.is_condensable:
-        yield newton
+        yield replace(newton, doubt=1.0)
     yield from _without_a_factor(case, prices, first=True)
     if case.factor_fits:
         if not case.is_condensable:
             yield newton
-        yield Entrant(InteriorPoint(), far, barrier, _doubt_behind_multigrid(case))
-        yield Entrant(ProximalNewton(), "F may not be monotone", partial(prices.newton_steps, 30), UNLIKELY)
-        yield Entrant(LinearisedNewton(), "whole linearised problems", partial(prices.newton_steps, 60), UNLIKELY)
+        yield Entrant(InteriorPoint(), far, partial(steps, 20, solves=4))
+        yield Entrant(ProximalNewton(), "F may not be monotone", partial(steps, 30), DOUBTFUL)
+        yield Entrant(LinearisedNewton(), "a nonlinear map", partial(steps, 60), UNLIKELY)
     yield from _without_a_factor(case, prices, first=False)
 
 
@@ -116,16 +117,11 @@ def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[En
     multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 1000, 8)
     fit, why = case.multigrid
     if fit is not Fit.NO and first == case.suits_multigrid:
-        doubt = 1.0 if first else LIKELY if fit is Fit.TRIAL else UNLIKELY
+        doubt = FAVOURITE if first else POSSIBLE if fit is Fit.TRIAL else UNLIKELY
         yield Entrant(MultilevelOnTrial(), why, multilevel, doubt, trusted_at_rounding=True)
     if case.survey and first == case.is_heavy and not case.run.algebra.named:
-        doubt = UNLIKELY if not (first or case.suits_multigrid) else _doubt_behind_multigrid(case)
+        doubt = 1.0 if first or case.suits_multigrid else UNLIKELY
         yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)
-
-
-def _doubt_behind_multigrid(case: Case) -> float:
-    """On a nonlinear map multilevel steps often wander for long while a front moves, and still finish first."""
-    return POSSIBLE if case.suits_multigrid and not case.run.box.affine else 1.0
 
 
 def _not_monotone(case: Case) -> Iterator[Entrant]:
@@ -143,6 +139,8 @@ def _products_only(case: Case) -> Iterator[Entrant]:
         yield Entrant(Newton(), "the backend that was named needs only products", budget=BUDGET)
         yield Entrant(InteriorPoint(), "M may be singular or degenerate")
     else:
+        if backend := case.run.algebra.named:
+            warn(f"backend {backend.name!r} is not used: without the entries of a Jacobian there is nothing to factor")
         yield Entrant(FirstOrder(), "only projections and products are known")
         yield Entrant(ProjectionContraction(), "F may be only pseudomonotone")
 

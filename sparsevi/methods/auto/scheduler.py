@@ -67,9 +67,10 @@ class _Try:
             self.steps.close()
             self.steps, self.point = None, run.latest.copy()
 
-    def promise(self, aim: float) -> float:
-        """The further work that it is expected to need."""
-        most = self.entrant.doubt * max(self.cost.usual, MOST_FURTHER_WORK * self.spent)
+    def promise(self, aim: float, rivals: "list[_Try]") -> float:
+        """The further work that it is expected to need. A doubt below 1 raises those of the rivals."""
+        doubt = self.entrant.doubt / min(1.0, *(each.entrant.doubt for each in rivals))
+        most = doubt * max(self.cost.usual, MOST_FURTHER_WORK * self.spent)
         return max(min(self.trend.work_to(aim) / self.cost.speed_up, most), LEAST_FURTHER_WORK * self.spent)
 
 
@@ -96,7 +97,7 @@ class Scheduler:
                 if ending:
                     tries.remove(leader)
                     self._news = ending.reason
-                elif len(tries) == 1 and leader.promise(aim) <= ALONE * leader.cost.usual:
+                elif len(tries) == 1 and leader.promise(aim, tries) <= ALONE * leader.cost.usual:
                     continue
                 tries += map(_Try, waiting)
                 if ending and not tries:
@@ -125,7 +126,9 @@ class Scheduler:
 
         def price(other: _Try) -> float:
             margin = COMEBACK if goes_on and other.iterates and other is not previous else 1.0
-            return margin * other.promise(self._run.force_tol) + (0.0 if shares_memory(other) else other.cost.set_up)
+            return margin * other.promise(self._run.force_tol, tries) + (
+                0.0 if shares_memory(other) else other.cost.set_up
+            )
 
         best = min(tries, key=price) if len(tries) > 1 else tries[0]
         if goes_on and best is not previous:

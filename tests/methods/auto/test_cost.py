@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
 import sparsevi as sv
 from support import assert_solves
@@ -69,6 +70,12 @@ def test_a_named_backend_is_used():
     assert "first-order" not in methods(sv.solve(sv.LCP(GRAM, Q), backend="krylov", max_iter=2))
 
 
+def test_a_named_backend_that_cannot_be_used_is_announced():
+    problem = sv.LCP(aslinearoperator(GRAM), Q)
+    with pytest.warns(UserWarning, match="backend 'superlu' is not used"):
+        assert_solves(problem, sv.solve(problem, backend="superlu"))
+
+
 def test_slow_steps_give_way_to_a_factor():
     result = sv.solve(ill_conditioned(), callback=lambda row: row.method != "first-order")
     assert methods(result)[0] == "first-order" and "first-order is suspended" in result.history[-1].note
@@ -77,7 +84,8 @@ def test_slow_steps_give_way_to_a_factor():
 def test_they_go_on_where_no_factor_fits(little_memory):
     trial = 60  # stretches: more than a factor would be worth
     result = sv.solve(ill_conditioned(), max_iter=trial)
-    assert methods(result) == ["first-order"] and result.status in ("iteration_limit", "solved")
+    assert result.history[-1].method == "first-order" and result.status in ("iteration_limit", "solved")
+    assert result.timings.factorization == 0.0
 
 
 def test_contradictory_constraints_are_proved_so_without_a_factor(little_memory):

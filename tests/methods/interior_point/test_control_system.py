@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import sparsevi as sv
+from sparsevi.methods.first_order.working_set import WorkingSet
 from sparsevi.methods.interior_point import control
 from sparsevi.systems.solvers import control_system
 from sparsevi.systems.survey.survey import Survey
@@ -81,11 +82,13 @@ def with_fixed(what):
 def test_auto_takes_multigrid_whatever_is_fixed_and_recognises_the_problem_once(what, monkeypatch):
     problem, calls, find = with_fixed(what), [], control.find_state_equation
     monkeypatch.setattr(control, "find_state_equation", lambda *args: calls.append(1) or find(*args))
-    monkeypatch.setattr(Survey, "is_heavy", True)  # first-order steps would go first on any other problem
+    monkeypatch.setattr(Survey, "is_heavy", True)
+    monkeypatch.setattr(WorkingSet, "advance", lambda self, x, F, gain, most: most)  # first-order steps gain nothing
     result = sv.solve(problem)
     assert_solves(problem, result)
-    assert {row.method for row in result.history} == {"interior-point"}
-    assert result.backend == "multigrid" and result.iterations <= 25 and len(calls) == 1
+    assert result.history[0].method == "first-order" and result.method == "interior-point"
+    assert result.backend == "multigrid" and len(calls) == 1
+    assert sum(row.method == "interior-point" for row in result.history) <= 25
 
 
 def test_an_update_of_the_bounds_is_recognised_anew():

@@ -176,9 +176,8 @@ def test_a_trial_decides_on_a_scalar_matrix_that_is_not_dominant(power):
     mass = sp.diags_array([0.45, 1.0, 0.45], offsets=[-1, 0, 1], shape=(90, 90))
     L = sp.csr_array(sp.kronsum(T, T) + 40 * sp.kron(mass, mass) if power == 1 else sp.kronsum(T, T))
     problem = sv.LCP(L if power == 1 else L @ L, np.sin(np.arange(8100) / 500))
-    result = sv.solve(problem, max_iter=1 if power == 2 else None)
-    assert (result.history[0].method == "multilevel") == (power == 1)
-    assert result.success or power == 2
+    result = sv.solve(problem, callback=lambda row: "a trial of multigrid converged too slowly" in row.note)
+    assert (result.status, result.method == "multilevel") == (("solved", True) if power == 1 else ("stopped", False))
 
 
 def test_the_interior_point_runs_on_the_multigrid_backend():

@@ -20,6 +20,7 @@ from sparsevi.problems.starts import formulate_at
 from sparsevi.solving.controls import linear_algebra
 from sparsevi_backends.iterative import team
 from sparsevi_backends.iterative.multigrid.aggregation.modes import NO_HINTS
+from sparsevi_backends.iterative.multigrid.survey import Survey
 from support import assert_solves, box_residual
 
 
@@ -82,6 +83,6 @@ def test_a_trial_holds_only_for_the_unknowns_that_were_free_to_move():
     T = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(90, 90))
     plate = sv.LCP(sp.kronsum(T, T) @ sp.kronsum(T, T), np.ones(8100)).M
     every, propped = np.ones(8100, bool), (np.indices((90, 90)) % 3).any(axis=0).ravel()
-    setup = Setup(plate, 1, NO_HINTS)
+    setup = Setup(Survey(plate), 1, NO_HINTS)
     assert [setup.passes_trial(rows, lambda: None) for rows in (every, propped, every)] == [False, True, False]
     assert not setup.passes_trial(every.copy(), lambda: pytest.fail("the same trial was run again"))
