@@ -67,7 +67,7 @@ def _draw(axes: Axes, history: list[Iteration], quantity: str, logarithmic: bool
     values[~np.isfinite(values)] = np.nan
     if logarithmic:
         values = _for_logarithm(axes, iterations, values)
-    axes.plot(iterations, values, color="0.8", linewidth=1)  # joins the stages
+    axes.plot(iterations, values, color="0.8", linewidth=1)  # joins the methods' turns
     colours: dict[str, str] = {}
     end = 0
     for method, rows in groupby(row.method for row in history):

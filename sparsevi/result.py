@@ -33,7 +33,7 @@ class Iteration:
     """One row of the history.
 
     ``mu`` is the barrier or homotopy parameter and ``step`` the step length, or NaN where a method has none.
-    ``inner`` counts work inside the iteration: step reductions, Krylov steps or pivots. ``note`` says why a stage
+    ``inner`` counts work inside the iteration: step reductions, Krylov steps or pivots. ``note`` says why a turn
     began. ``x`` is set only in the row that a callback receives.
     """
 

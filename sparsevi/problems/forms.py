@@ -46,7 +46,7 @@ class MapProblem:
     latest_jacobian: Linearisation | None = field(default=None, init=False, repr=False)
 
     def remember(self, z: Vector, F: Vector) -> None:
-        """Keep F at the start, and later its Jacobian: every stage asks for them, and a user's function is costly."""
+        """Keep F at the start, and later its Jacobian: each method asks for them, and a user's function is costly."""
         self._start = None if self.affine else _Remembered(z.copy(), F.copy())
 
     def forget_start(self) -> None:

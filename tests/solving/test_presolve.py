@@ -1,5 +1,7 @@
 """However a model is written down, a method gets the same problem, and the answer is to the user's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -176,3 +178,13 @@ def test_the_pairing_does_not_depend_on_units():
 
 def test_a_structurally_singular_matrix_has_no_pairing():
     assert pair_rows(sp.csr_array([[1.0, 1.0, 1.0], [1.0, 0.0, 0.0], [1.0, 0.0, 0.0]])) is None
+
+
+def test_modes_are_given_for_the_users_unknowns():
+    method = sv.methods.Multilevel(modes=np.ones(N))
+    result, plain = (
+        sv.solve(enforced(), method=method),
+        sv.solve(condensed(), method=replace(method, modes=np.ones(N)[~EDGE])),
+    )
+    assert_solves(enforced(), result)
+    assert result.facts.factor_size == plain.facts.factor_size

@@ -16,6 +16,7 @@ from ..core.method import Method
 from ..core.run import Run
 from ..core.start import centre
 from ..interior_point.control import avoids_a_factor
+from ..multilevel.suitability import reason_to_skip
 from ..pivoting.branching import MOST_SEARCHED
 
 TINY = 150  # up to this size one pivoting path costs less than any other method's set-up
@@ -30,7 +31,7 @@ SMALL_SHARE = 1e-12
 
 
 class Case:
-    """Costly answers are worked out when they are first asked for, so that a problem pays only for its own stages."""
+    """Costly answers are worked out when they are first asked for, so that a problem pays only for its own."""
 
     def __init__(self, run: Run, start: Vector | None) -> None:
         self.run, self.start = run, start
@@ -89,6 +90,9 @@ class Case:
         """Whether it should go first. Where only a trial can tell, first-order steps may well end before that does."""
         fit = self.multigrid.fit
         return fit in (Fit.DOMINANT, Fit.NODAL) or (fit is Fit.TRIAL and not self.is_heavy)
+
+    def against_multigrid(self) -> str | None:
+        return reason_to_skip(self.run, self.jacobian)
 
     @cached_property
     def survey(self) -> Survey | None:

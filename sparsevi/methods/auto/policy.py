@@ -1,7 +1,8 @@
 """The policy of ``auto``: its contests from the first to the last, and who takes part in each.
 
 The first entrant of a contest begins. After that the ``scheduler`` follows their progress, and a greater doubt only
-makes a method wait longer. A contest is held if all entrants of those before it have failed.
+makes a method wait longer. A contest is held if all entrants of those before it have failed. Each entrant's price
+has the counts of steps, products or cycles that it usually needs on a problem that suits it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -20,7 +21,7 @@ from ..friction.sweeps import GaussSeidel
 from ..homotopy.smoothing import SmoothingHomotopy
 from ..infeasibility.search import CertificateSearch
 from ..interior_point.method import InteriorPoint
-from ..multilevel.suitability import MultilevelOnTrial
+from ..multilevel.method import Multilevel
 from ..newton.conflict import ConflictSearch
 from ..newton.flow import Flow
 from ..newton.linearised import LinearisedNewton
@@ -41,6 +42,9 @@ POSSIBLE = 2.0
 DOUBTFUL = 8.0
 UNLIKELY = 32.0
 BUDGET = 100  # iterations, for a fallback
+# The flow gets an iteration more for each unknown, since it needs longer on a fine mesh.
+LEAST_FLOW_BUDGET = 30
+MOST_FLOW_BUDGET = 400
 
 
 def contests(case: Case, prices: Prices) -> Iterator[Iterable[Entrant]]:
@@ -118,7 +122,7 @@ def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[En
     fit, why = case.multigrid
     if fit is not Fit.NO and first == case.suits_multigrid:
         doubt = FAVOURITE if first else POSSIBLE if fit is Fit.TRIAL else UNLIKELY
-        yield Entrant(MultilevelOnTrial(), why, multilevel, doubt, trusted_at_rounding=True)
+        yield Entrant(Multilevel(), why, multilevel, doubt, objection=case.against_multigrid, trusted_at_rounding=True)
     if case.survey and first == case.is_heavy and not case.run.algebra.named:
         doubt = 1.0 if first or case.suits_multigrid else UNLIKELY
         yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)
@@ -126,7 +130,7 @@ def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[En
 
 def _not_monotone(case: Case) -> Iterator[Entrant]:
     box = case.run.box
-    yield Entrant(Flow(), "steps along -F, away from saddles", budget=min(30 + box.n, 400))
+    yield Entrant(Flow(), "steps along -F, away from saddles", budget=min(LEAST_FLOW_BUDGET + box.n, MOST_FLOW_BUDGET))
     if case.nodes_to_search:
         yield Entrant(Branching(), "a search of the active sets", budget=case.nodes_to_search)
     if box.affine or not case.is_large:

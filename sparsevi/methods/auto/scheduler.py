@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from ...aliases import Vector
-from ..core.method import Ending, Method, Step, Steps, joined, limited
+from ..core.method import Ending, Method, Step, Steps, joined, limited, stalled
 from ..core.progress import Trend
 from ..core.run import Run
 from .prices import Cost, Prices
@@ -38,6 +38,7 @@ class Entrant:
     cost: Callable[[], Cost] | None = None  # only one that runs alone has none
     doubt: float = 1.0
     budget: int | None = None  # iterations; the method's own limit, if None
+    objection: Callable[[], str | None] = lambda: None  # a test that is too costly to make before its turn comes
     ignores_start: bool = False
     from_best: bool = False
     trusted_at_rounding: bool = False  # its problems have one solution, so no other method would round less
@@ -149,6 +150,8 @@ class Scheduler:
             run.residual = own.residual  # a method reads the residual of its own latest iterate
         if self._news:
             run.algebra.latest = None
+        if not own.iterates and (objection := entrant.objection()):
+            own.steps = _refused(objection)
         if own.steps is None:
             budget = (entrant.budget or method._default_max_iter) - own.iterates
             own.steps = limited(method._steps(run, own.point), budget)
@@ -173,6 +176,11 @@ class Scheduler:
         step.note, self._news = joined(self._news, step.note), ""
         step.method = step.method or method.name
         return step
+
+
+def _refused(reason: str) -> Steps:
+    yield from ()
+    return stalled(reason)
 
 
 def _factors(method: Method) -> bool:

@@ -1,7 +1,7 @@
 """What the families share.
 
 ``method`` says what a method is, and ``run`` what it may see and use. ``paper_method`` switches between a paper's rules
-and ours. ``start`` finds a point where F is finite, ``stall`` tells when progress has ended, and ``polish`` turns a
-nearly right point into an exact one. ``far_bounds`` runs a method without the bounds that stand in for infinity,
-and ``nested`` runs one on another statement of the problem.
+and ours. ``start`` finds a point where F is finite, ``progress`` tells whether and how fast a method gains, and
+``polish`` turns a nearly right point into an exact one. ``nested`` runs a method on another statement of the problem,
+such as one without its ``far_bounds``. ``record`` is a Solver's memory of which methods lost.
 """

@@ -35,7 +35,7 @@ class Step:
     step: float = math.nan
     inner: int = 0
     final: bool = True  # False asks the driver to go on even if the residual is met
-    note: str = ""  # why a stage, a path or a restart began with this iterate
+    note: str = ""  # why a method's turn, a path or a restart began with this iterate
     method: str = ""  # filled in by ``auto``
     facts: Facts | None = None  # of linear algebra that the method does itself, without a Newton system
 

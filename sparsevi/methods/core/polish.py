@@ -27,7 +27,7 @@ def polish(
     rho: float = RHO,
     may_pivot: bool = True,
 ) -> Steps:
-    """Continue the current stage from a point near a solution. It returns only if the residual is not met.
+    """Continue the current method from a point near a solution. It returns only if the residual is not met.
 
     ``row_size`` is the size of F that matches a unit of x. It decides which of the two is nearer to zero.
     ``rho`` is the proximal term, and ``may_pivot`` allows a slower factorisation after a poor solve.

@@ -14,7 +14,7 @@ import numpy as np
 from ...aliases import Vector
 from ...problems.formulation import Formulation
 from ..core.method import Method, Step, Steps, stalled
-from ..core.progress import Stall
+from ..core.progress import Stall, Trend
 from ..core.run import Run
 from .scaled import ScaledBlocks, cone_form, has_blocks, matrix_objection
 from .sweep_kernels import sweep
@@ -59,7 +59,7 @@ class GaussSeidel(Method):
         W, points, momentum = problem.W.blocks, np.tile(problem.inward(start), (3, 1)), np.array([0.0, math.inf])
         enough = problem.spread(SETTLED * run.tol * problem.scale)
         most_batch, stall, done, progressed = max(MOST_BATCH_BLOCKS / W[1].size, 2), Stall(), 0, 0
-        history: list[tuple[int, float]] = []  # the sweeps done, and the least residual by then
+        trend, least = Trend(), math.inf
         while done - progressed < max(PATIENCE, progressed):
             batch = int(min(max(LEAST_BATCH, BATCH_SHARE * done), most_batch))
             count, move = sweep(W, problem.q, problem.slopes, points, momentum, enough, batch)
@@ -72,20 +72,14 @@ class GaussSeidel(Method):
                 enough *= SETTLED  # the residual was not met after all
             done += count
             progressed = done if stall.update(run.residual) else progressed
-            history.append((done, min(run.residual, history[-1][1]) if history else run.residual))
-            if self.hands_over and _newton_is_faster(problem, history, run.tol):
+            trend.add(done, least := min(least, run.residual))
+            if self.hands_over and done > count and _newton_is_faster(problem, done, trend.work_to(run.tol)):
                 return stalled("the sweeps are slow")
         return stalled("the sweeps made no more progress")
 
 
-def _newton_is_faster(problem: ScaledBlocks, history: list[tuple[int, float]], tol: float) -> bool:
-    """Compare the sweeps still needed, at the rate of the later half of the run, with the price of Newton's method."""
-    if len(history) < 2:
-        return False
-    done, residual = history[-1]
-    before, earlier = next(row for row in reversed(history) if row[0] <= max(done / 2, history[0][0]))
-    rate = math.log(earlier / residual) / (done - before) if 0.0 < residual < earlier < math.inf else 0.0
-    needed = np.log(np.divide(residual, tol)) / rate if rate else math.inf
+def _newton_is_faster(problem: ScaledBlocks, done: int, needed: float) -> bool:
+    """Compare the sweeps that are done and still needed with the price of Newton's method."""
     if needed <= done:  # not worth an estimate of the fill
         return False
     price = _newton_price(problem)

@@ -1,31 +1,24 @@
-"""``Multilevel`` as ``auto`` runs it. Where the survey cannot tell whether multigrid suits, a short trial decides."""
+"""The closer look that ``auto`` takes before it runs ``Multilevel``."""
 
-from dataclasses import dataclass
-
-from ...aliases import Vector
+from ...problems.operators import Matrix
 from ...systems.survey.multigrid import Fit
-from ..core.method import Steps, stalled
 from ..core.run import Run
-from .method import Multilevel
 
 
-@dataclass(frozen=True, kw_only=True)
-class MultilevelOnTrial(Multilevel):
-    """On a symmetric matrix that does not suit it, its first step alone would cost hundreds of cycles."""
+def reason_to_skip(run: Run, J: Matrix) -> str | None:
+    """Where the survey cannot tell whether multigrid suits J, a short trial decides. Its hierarchy is kept.
 
-    def _steps(self, run: Run, start: Vector | None) -> Steps:
-        # Only now, to keep the import of sparsevi quick.
-        from .setup import kept_setup
+    Only a symmetric matrix needs one. On any other, cycles that do not converge are soon given up.
+    """
+    # Only now, to keep the import of sparsevi quick.
+    from .setup import kept_setup
 
-        box = run.box
-        J = box.jacobian(box.clip(box.extend(start)))
-        with run.algebra.timing("setup"):
-            fit, reason = run.survey(J).multigrid_in_full
-        if fit is Fit.NO:
-            return stalled(reason)
-        if fit is Fit.TRIAL and run.survey(J).symmetric:  # on any other the method soon gives up by itself
-            setup = kept_setup(run, J)
-            with run.algebra.timing("setup"):
-                if not setup.passes_trial(box.lb < box.ub, run.check_time):
-                    return stalled("a trial of multigrid converged too slowly")
-        return (yield from super()._steps(run, start))
+    survey = run.survey(J)
+    with run.algebra.timing("setup"):
+        fit, reason = survey.multigrid_in_full
+    if fit is not Fit.TRIAL or not survey.symmetric:
+        return reason if fit is Fit.NO else None
+    setup = kept_setup(run, J)
+    with run.algebra.timing("setup"):
+        passed = setup.passes_trial(run.box.lb < run.box.ub, run.check_time)
+    return None if passed else "a trial of multigrid converged too slowly"

@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 
 import sparsevi as sv
+from sparsevi.methods.auto import scheduler
 from sparsevi.methods.auto.prices import Cost
 from sparsevi.methods.auto.scheduler import Entrant, Scheduler
 from sparsevi.methods.core.method import Method, Step, stalled
 from sparsevi.methods.core.progress import Trend
 from sparsevi.methods.core.record import Record
+from sparsevi.systems.linear_algebra import LinearAlgebra
+from sparsevi.systems.survey.survey import Survey
 from support import assert_solves
 
 
@@ -148,3 +151,27 @@ def test_a_solver_begins_with_the_method_that_worked():
         first, second = solver.solve(), solver.solve(np.zeros(400))
     assert first.history[0].method == "lemke" != first.method
     assert second.success and turns(second) == [(first.method, iterates(first, first.method))]
+
+
+def test_a_suspended_factor_is_freed_and_first_order_steps_go_on_from_their_point(monkeypatch):
+    """Here the method that has had fewer iterates always promises more, so that the first two take turns."""
+    monkeypatch.setattr(
+        scheduler._Try, "promise", lambda self, aim, rivals: self.iterates + (self.entrant.doubt > 1) * 1e9
+    )
+    for name, value in {"COMEBACK": 1.0, "TURN_GROWTH": 1.0, "MOST_FURTHER_WORK": math.inf}.items():
+        monkeypatch.setattr(scheduler, name, value)
+    monkeypatch.setattr(Survey, "is_heavy", True)
+    opened, open_solver, held = [], LinearAlgebra.open, []
+    monkeypatch.setattr(LinearAlgebra, "open", lambda *args: opened.append(open_solver(*args)) or opened[-1])
+
+    def watch(row):
+        if row.method == "first-order":
+            held.extend(solver._factorization is not None for solver in opened)
+
+    problem = sv.gallery.load("min-cost-flow", n=2000)
+    result = sv.solve(problem, callback=watch)
+    assert result.success and sv.check(problem, result).success
+    assert {"first-order is resumed", "interior-point is resumed"} <= {
+        clause for row in result.history for clause in row.note.split("; ")
+    }
+    assert held and not any(held)
