@@ -5,6 +5,7 @@ never timed, so a run can be repeated. Only their ratios matter, and those need 
 """
 
 from functools import cached_property
+from operator import sub
 from typing import NamedTuple
 
 from sparsevi_backends.sparse.fill import Fill, product_seconds
@@ -27,24 +28,36 @@ ITERATIVE_SOLVE = 200
 class Cost(NamedTuple):
     usual: float  # for a problem that suits the method, after its set-up
     set_up: float = 0.0
-    # These two are for the work that ``Prices.spent`` does not count.
+    # These two are for the work that is not among the ``Counts``.
     per_iterate: float = 0.0
     per_inner: float = 0.0  # see ``Step.inner``
     speed_up: float = 2.0  # of the rest of a run over its beginning. Newton's methods end much faster than they start
+
+
+class Counts(NamedTuple):
+    """The calls of the map and of the backends so far."""
+
+    values: int
+    jacobians: int
+    factorizations: int
+    solves: int
+    iterative_solves: int
 
 
 class Prices:
     def __init__(self, case: Case) -> None:
         self._case, self._run = case, case.run
 
-    def spent(self) -> float:
-        """All calls of the map and all factorisations and solves so far."""
+    def counts(self) -> Counts:
         calls, tally = self._run.problem.stopwatch, self._run.algebra.tally
-        value = self._products(1 if self._run.box.affine else VALUE)
-        total = calls.values * value + calls.jacobians * self._jacobian
-        total += tally.iterative_solves * self._products(ITERATIVE_SOLVE)
-        if tally.factorizations:
-            total += tally.factorizations * self._factorization + tally.solves * self._solve
+        return Counts(calls.values, calls.jacobians, tally.factorizations, tally.solves, tally.iterative_solves)
+
+    def spent_since(self, before: Counts) -> float:
+        new = Counts(*map(sub, self.counts(), before))
+        total = new.values * self._products(1 if self._run.box.affine else VALUE) + new.jacobians * self._jacobian
+        total += new.iterative_solves * self._products(ITERATIVE_SOLVE)
+        if new.factorizations or new.solves:  # the factor is estimated only for a method that has one
+            total += new.factorizations * self._factorization + new.solves * self._solve
         return total
 
     def newton_steps(self, count: int, *, solves: int = 2, by_iteration: bool = False) -> Cost:

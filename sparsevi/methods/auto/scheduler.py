@@ -157,7 +157,7 @@ class Scheduler:
             own.steps = limited(method._steps(run, own.point), budget)
         before = own.spent
         while True:
-            meter = self._prices.spent() if entrant.cost else 0.0
+            counts = self._prices.counts()
             try:
                 step = next(own.steps)
             except StopIteration as stop:
@@ -167,7 +167,7 @@ class Scheduler:
             yield self._noted(step, method)
             own.iterates += 1
             if entrant.cost:
-                own.spent += self._prices.spent() - meter + own.cost.per_iterate + step.inner * own.cost.per_inner
+                own.spent += self._prices.spent_since(counts) + own.cost.per_iterate + step.inner * own.cost.per_inner
                 own.trend.add(own.spent, run.residual)
                 if own.spent >= max(TURN_GROWTH * before, own.cost.usual / MOST_FURTHER_WORK):
                     return None

@@ -44,7 +44,10 @@ class Scripted(Method):
 
 
 class NoPrices:
-    def spent(self):
+    def counts(self):
+        return None
+
+    def spent_since(self, before):
         return 0.0
 
 
