@@ -6,8 +6,8 @@ import numpy as np
 
 from ..aliases import Indices, Vector
 from ..methods.auto.method import Auto
-from ..methods.core.method import Ending, Method, Step, Steps, noted
-from ..methods.core.nested import LARGEST_AMPLIFICATION, ONLY_AS_RESTATED, Nested
+from ..methods.core.method import Method, Step, Steps, noted
+from ..methods.core.nested import LARGEST_AMPLIFICATION, SPENT, Nested
 from ..methods.core.run import Run
 from ..methods.infeasibility.search import certify_from
 from ..problems.formulation import Formulation, Origin
@@ -26,7 +26,7 @@ class _SetUp:
     """A reduction, and what methods keep about the problem that it leaves."""
 
     def __init__(self, run: Run, J: Matrix, decided: Decided) -> None:
-        self.reduction = Reduction(J, decided.counts, decided.fixed, decided.free, bool(run.box.affine))
+        self.reduction = Reduction(J, decided.counts, decided.removable, decided.free, bool(run.box.affine))
         self.workspace = run.workspace.part()
 
 
@@ -40,13 +40,14 @@ def presolve_first(method: Method, run: Run, start: Vector | None) -> Steps:
         if isinstance(method, Auto) and not run.algebra.named:  # a method or a backend that is named must be used
             yield Step(*presolved.restore(np.empty(0)), note="each row decides its own unknown", method="presolve")
         return (yield from own_units_first(method, run, start))
-    ending = yield from _on_reduced(method, run, start, presolved, set_up, decided.is_proved)
+    ending = yield from _on_reduced(method, run, start, presolved, set_up, decided.is_guessed)
     if ending.status == Status.INFEASIBLE:
-        if proof := certify_from(run, [_padded(run, reduction, ending)]):
+        assert ending.certificate is not None
+        if proof := certify_from(run, [reduction.whole_combination(ending.certificate)]):
             return proof
-    elif ending is ONLY_AS_RESTATED:
-        start = run.best.copy() if decided.is_proved else start
-    elif decided.is_proved and reduction.only_removes:
+    elif ending is SPENT:
+        start = start if decided.is_guessed else run.best.copy()
+    elif reduction.keeps_rows_as_given and not decided.is_guessed:
         return ending
     return (yield from noted(own_units_first(method, run, start), f"{ending.reason}; again without the presolve"))
 
@@ -61,15 +62,15 @@ def _presolve(run: Run, start: Vector | None) -> tuple[Decided, _SetUp] | None:
     counts = run.kept(count_entries, sparse_part(J)) if box.affine else count_entries(sparse_part(J))
     with run.algebra.timing("setup"):
         decided = Decided(box, z, J, counts)
-    if not run.kept(_SetUp, run, J, decided).reduction.serves(decided.fixed, decided.free):
+    if not run.kept(_SetUp, run, J, decided).reduction.serves(decided.removable, decided.free):
         run.forget(_SetUp)
     set_up = run.kept(_SetUp, run, J, decided)
-    is_unchanged = set_up.reduction.only_removes and set_up.reduction.unknowns.size == box.n
+    is_unchanged = set_up.reduction.keeps_rows_as_given and set_up.reduction.unknowns.size == box.n
     return None if is_unchanged else (decided, set_up)
 
 
 def _on_reduced(
-    method: Method, run: Run, start: Vector | None, presolved: Presolved, set_up: _SetUp, is_proved: bool
+    method: Method, run: Run, start: Vector | None, presolved: Presolved, set_up: _SetUp, is_guessed: bool
 ) -> Steps:
     assert run.criterion
     box, unknowns, workspace = presolved.box, set_up.reduction.unknowns, set_up.workspace
@@ -80,24 +81,24 @@ def _on_reduced(
 
     def translated(step: Step) -> Step:
         if inner.units and not run.units:
-            run.rank_by(*(_spread(each, unknowns, run.box.n, np.inf) for each in inner.units))
+            run.rank_by(*(_whole_units(each, unknowns, run.box.n) for each in inner.units))
         z, F = presolved.restore(inner.latest)
         return replace(step, z=z, F=F)
 
+    def iterates(inner: Run, start: Vector | None) -> Steps:
+        if inner.solved:  # the start was wrong only in the unknowns that were removed
+            yield Step(inner.best.copy(), method="presolve" if isinstance(method, Auto) else "")
+        return (yield from own_units_first(method, inner, start))
+
     def is_spent() -> bool:
-        is_refuted = not is_proved and inner.iterations and run.residual > LARGEST_AMPLIFICATION * inner.residual
-        return bool(is_refuted or nested.is_solved_in_vain())
+        is_refuted = is_guessed and run.residual > LARGEST_AMPLIFICATION * inner.residual
+        return inner.iterations > 0 and (is_refuted or nested.is_solved_in_vain())
 
-    return (yield from nested.steps(lambda *given: own_units_first(method, *given), translated, is_spent))
-
-
-def _padded(run: Run, reduction: Reduction, ending: Ending) -> Vector:
-    """The reduced problem's certificate, as a hint for the whole problem's."""
-    assert ending.certificate is not None
-    return _spread(ending.certificate, reduction.unknowns, run.box.n, 0.0)
+    return (yield from nested.steps(iterates, translated, is_spent))
 
 
-def _spread(values: Vector, places: Indices, n: int, fill: float) -> Vector:
-    whole = np.full(n, fill)
-    whole[places] = values
+def _whole_units(units: Vector, unknowns: Indices, n: int) -> Vector:
+    """The rows that were removed play no part in ranking the points."""
+    whole = np.full(n, np.inf)
+    whole[unknowns] = units
     return whole

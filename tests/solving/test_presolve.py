@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import linear_sum_assignment
 
 import sparsevi as sv
 from sparsevi.systems.presolve.pairing import pair_rows
@@ -188,3 +189,76 @@ def test_modes_are_given_for_the_users_unknowns():
     )
     assert_solves(enforced(), result)
     assert result.facts.factor_size == plain.facts.factor_size
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_pairing_has_the_largest_product(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.lognormal(0, 2, (40, 40)) * ((rng.random((40, 40)) < 0.15) | np.eye(40, dtype=bool)[rng.permutation(40)])
+    logs = np.log(A, out=np.full(A.shape, -1e6), where=A > 0)
+    best = logs[linear_sum_assignment(logs, maximize=True)].sum()
+    assert logs[pair_rows(sp.csr_array(A)), np.arange(40)].sum() == pytest.approx(best)
+
+
+def test_the_pairing_ends_on_a_matrix_whose_entries_tie():
+    C = sp.eye_array(120, k=1) - sp.eye_array(120, k=-1)
+    A = sp.csr_array(sp.kronsum(C, C) + 0.4 * sp.eye_array(120**2))[np.random.default_rng(0).permutation(120**2)]
+    rows = pair_rows(A)
+    assert rows is None or A[rows].diagonal().all()
+
+
+def test_a_periodic_mesh_in_any_order_is_not_taken_for_a_saddle_point():
+    ring = sp.diags_array([-1.0, -1.0, 2.01, -1.0, -1.0], offsets=[1 - SIDE, -1, 0, 1, SIDE - 1], shape=(SIDE, SIDE))
+    problem = sv.LCP(sp.csr_array(sp.kronsum(ring, ring))[np.random.default_rng(0).permutation(N)], X, -np.inf)
+    assert_solves(problem, result := sv.solve(problem))
+    assert set(course(result)) == {"multilevel"}
+
+
+@pytest.mark.parametrize("method", ["auto", "newton", "interior-point"])
+def test_an_activity_that_is_idle_at_the_start_may_be_needed(method):
+    """A backstop y is used only above a price of 2, which the solution has."""
+    k = 600
+
+    def F(z):
+        y, p = np.split(z, 2)
+        return np.r_[y - np.maximum(p - 2, 0), y + np.tanh(p) - 2]
+
+    def jac(z):
+        p, one = z[k:], sp.eye_array(k)
+        return sp.block_array([[one, sp.diags_array(-1.0 * (p > 2))], [one, sp.diags_array(1 - np.tanh(p) ** 2)]])
+
+    problem = sv.MCP(F, 0.0, np.inf, jac=jac, x0=np.repeat([0.0, 1.0], k))
+    assert_solves(problem, result := sv.solve(problem, method=method))
+    assert result.iterations <= 30
+
+
+def test_tiny_pivots_are_not_eliminated():
+    """Flows on a grid, of which some cost next to nothing."""
+    rng, m = np.random.default_rng(0), GRADIENT.shape[0]
+    costs, supplies = np.where(rng.random(m) < 0.3, 1e-12, 1.0), rng.normal(size=N - 1)
+    problem = sv.QP(sp.diags_array(costs), np.zeros(m), A=GRADIENT.T.tocsr()[1:], l=supplies, u=supplies)
+    result = sv.solve(problem, method="interior-point")
+    assert result.success and result.iterations <= 25 and not any("presolve" in row.note for row in result.history)
+
+
+def test_a_start_that_is_wrong_only_in_decided_unknowns():
+    problem = sv.LCP(sp.block_diag([K + sp.eye_array(N), sp.eye_array(N)]), np.r_[np.ones(N), -np.ones(N)])
+    assert_solves(problem, result := sv.solve(problem))
+    assert course(result) == ["presolve"]
+
+
+def test_a_solver_eliminates_unknowns_that_an_update_has_freed():
+    given = with_slopes_as_unknowns()
+    with sv.Solver(sv.LCP(given.M, given.q, given.lb, np.minimum(given.ub, 1.0))) as solver:
+        solver.solve()
+        solver.update(ub=given.ub, q=2 * given.q)
+        assert set(course(solver.solve())) == {"multilevel"}
+
+
+def test_a_proof_is_carried_back_through_an_elimination():
+    """Nothing holds the membrane against its load."""
+    given = with_slopes_as_unknowns()
+    result = sv.solve(sv.LCP(given.M, given.q, -np.inf, np.r_[np.ones(N), given.ub[N:]]))
+    v = result.certificate
+    assert result.status == "infeasible" and not any("without the presolve" in row.note for row in result.history)
+    assert np.abs(given.M.T @ v).max() <= 1e-9 * np.abs(v).max() and v @ given.q < 0

@@ -76,7 +76,7 @@ def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
     if pivots_first := case.may_pivot and case.is_tiny_or_dense:
         yield Entrant(Lemke(retries=0), "a tiny or dense LCP", prices.pivoting)
     else:
-        yield from _without_a_factor(case, prices, first=True)
+        yield from _before_a_factor(case, prices)
     if case.factor_fits:
         newton = Newton(patience=BUDGET) if case.survey else Newton()  # an active set takes long to cross a large mesh
         if newton_first := case.run.warm and not (pivots_first or case.suits_multigrid):
@@ -91,7 +91,7 @@ def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
             doubt = UNLIKELY if case.may_be_a_program else POSSIBLE
             yield Entrant(newton, "M may not be monotone", partial(steps, 10), doubt)
     if not pivots_first:
-        yield from _without_a_factor(case, prices, first=False)
+        yield from _after_a_factor(case, prices)
 
 
 def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
@@ -106,26 +106,38 @@ def _nonlinear(case: Case, prices: Prices) -> Iterator[Entrant]:
     newton = Entrant(Newton(patience=BUDGET), "a few Newton steps from the start", few_steps, UNLIKELY)
     if case.is_condensable:
         yield replace(newton, doubt=1.0)
-    yield from _without_a_factor(case, prices, first=True)
+    yield from _before_a_factor(case, prices)
     if case.factor_fits:
         if not case.is_condensable:
             yield newton
         yield Entrant(InteriorPoint(), far, partial(steps, 20, solves=4))
         yield Entrant(ProximalNewton(), "F may not be monotone", partial(steps, 30), DOUBTFUL)
         yield Entrant(LinearisedNewton(), "a nonlinear map", partial(steps, 60), UNLIKELY)
-    yield from _without_a_factor(case, prices, first=False)
+    yield from _after_a_factor(case, prices)
 
 
-def _without_a_factor(case: Case, prices: Prices, *, first: bool) -> Iterator[Entrant]:
-    """Those that the survey puts before the methods that factor, or else the others, which it does not rule out."""
-    multilevel, first_order = partial(prices.multilevel, 50, 10), partial(prices.first_order, 1000, 8)
-    fit, why = case.multigrid
-    if fit is not Fit.NO and first == case.suits_multigrid:
-        doubt = FAVOURITE if first else POSSIBLE if fit is Fit.TRIAL else UNLIKELY
-        yield Entrant(Multilevel(), why, multilevel, doubt, objection=case.against_multigrid, trusted_at_rounding=True)
-    if case.survey and first == case.is_heavy and not case.run.algebra.named:
-        doubt = 1.0 if first or case.suits_multigrid else UNLIKELY
-        yield Entrant(WatchedFirstOrder(), case.factor_size, first_order, doubt)
+def _before_a_factor(case: Case, prices: Prices) -> Iterator[Entrant]:
+    if case.suits_multigrid:
+        yield _multilevel(case, prices, FAVOURITE)
+    if case.is_heavy:
+        yield _first_order(prices, case.factor_size, 1.0)
+
+
+def _after_a_factor(case: Case, prices: Prices) -> Iterator[Entrant]:
+    """The same two methods where the survey does not put them first, since it cannot rule them out."""
+    if not case.suits_multigrid and case.multigrid.fit is not Fit.NO:
+        yield _multilevel(case, prices, POSSIBLE if case.multigrid.fit is Fit.TRIAL else UNLIKELY)
+    if case.survey and not (case.is_heavy or case.run.algebra.named):
+        yield _first_order(prices, "it needs only products", 1.0 if case.suits_multigrid else UNLIKELY)
+
+
+def _multilevel(case: Case, prices: Prices, doubt: float) -> Entrant:
+    cost, why = partial(prices.multilevel, cycles=50, jacobians=10), case.multigrid.reason
+    return Entrant(Multilevel(), why, cost, doubt, objection=case.against_multigrid, trusted_at_rounding=True)
+
+
+def _first_order(prices: Prices, why: str, doubt: float) -> Entrant:
+    return Entrant(WatchedFirstOrder(), why, partial(prices.first_order, products=1000, jacobians=8), doubt)
 
 
 def _not_monotone(case: Case) -> Iterator[Entrant]:

@@ -69,7 +69,7 @@ class _Try:
             self.steps, self.point = None, run.latest.copy()
 
     def promise(self, aim: float, rivals: "list[_Try]") -> float:
-        """The further work that it is expected to need. A doubt below 1 raises those of the rivals."""
+        """The further work that it is expected to need. Doubts count relative to the least, if that is below 1."""
         doubt = self.entrant.doubt / min(1.0, *(each.entrant.doubt for each in rivals))
         most = doubt * max(self.cost.usual, MOST_FURTHER_WORK * self.spent)
         return max(min(self.trend.work_to(aim) / self.cost.speed_up, most), LEAST_FURTHER_WORK * self.spent)

@@ -17,7 +17,7 @@ LARGEST_AMPLIFICATION = 1e4
 # Where that is all that is left, the inner run gets this many more iterates. Near a solution one or two are enough.
 MOST_FURTHER_STEPS = 5
 
-ONLY_AS_RESTATED = stalled("the problem was solved as it was restated, but not as it was given")
+SPENT = stalled("the problem as it was restated did not lead to a solution of the one that was given")
 
 
 class Nested:
@@ -50,6 +50,7 @@ class Nested:
                 while not is_spent():
                     if inner.solved:
                         inner.tol = LOWER_AIM * inner.best_residual
+                    self._further += bool(self._further or inner.solved)
                     try:
                         step = next(steps)
                     except StopIteration as stop:
@@ -59,11 +60,10 @@ class Nested:
         finally:
             if self._owns_workspace:
                 inner.workspace.close()
-        return ONLY_AS_RESTATED
+        return SPENT
 
     def is_solved_in_vain(self) -> bool:
         """An ``is_spent``: the inner problem is solved, and more digits will not solve the outer one."""
         inner = self.inner
-        self._further += bool(self._further or inner.solved)
         is_far = self._outer.residual > LARGEST_AMPLIFICATION * inner.residual
-        return self._further > MOST_FURTHER_STEPS or (inner.solved and is_far)
+        return self._further >= MOST_FURTHER_STEPS or (inner.solved and is_far)

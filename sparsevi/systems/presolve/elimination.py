@@ -39,17 +39,37 @@ class Elimination:
         point[self.rest], point[self._gone] = x, b[self._gone] / self._pivots - self._C @ x
         return point
 
+    def whole_combination(self, v: Vector) -> Vector:
+        """The weights of all rows of M that add up to the same row as the weights v of the Schur complement's do."""
+        weights = np.empty(self.rest.size + self._gone.size)
+        weights[self.rest], weights[self._gone] = v, -(v @ self._B) / self._pivots
+        return weights
+
 
 def eliminate(M: sp.csr_array, counts: Counts, equations: Mask, growth: float = LARGEST_GROWTH) -> Elimination | None:
     """None unless enough of the unknowns that have ``equations`` can go."""
     candidates = np.flatnonzero(equations & counts.self_defined)
     if candidates.size < LEAST_SHARE * equations.size:
         return None
-    columns, in_order = M.tocsc(), candidates[np.argsort((counts.in_row + counts.in_column)[candidates], kind="stable")]
-    chosen = _uncoupled(
-        M.indptr, M.indices, M.data, columns.indptr, columns.indices, columns.data, counts.diagonal, growth, in_order
-    )
+    T, in_order = M.tocsc(), candidates[np.argsort((counts.in_row + counts.in_column)[candidates], kind="stable")]
+    if growth < np.inf:
+        in_order = in_order[_growths(M, T, counts.diagonal)[in_order] <= growth]
+    chosen = _uncoupled(M.indptr, M.indices, M.data, T.indptr, T.indices, T.data, in_order)
     return Elimination(M, counts.diagonal, chosen) if LEAST_SHARE <= chosen.mean() < 1.0 else None
+
+
+def _growths(M: sp.csr_array, by_columns: sp.csc_array, diagonal: Vector) -> Vector:
+    """For each pivot, the largest ratio of what it adds to a neighbour's diagonal entry to what else is in that entry.
+
+    Where the entry is zero, as a multiplier's is, that is the least that any pivot adds. No ratio depends on the units.
+    """
+    added = abs(M.multiply(by_columns.T)).tocoo()
+    pivots, neighbours = added.coords
+    sizes = np.where((pivots != neighbours) & (added.data > 0.0), added.data / np.abs(diagonal[pivots]), np.nan)
+    least, growths = np.full(diagonal.size, np.inf), np.zeros(diagonal.size)
+    np.fmin.at(least, neighbours, sizes)
+    np.fmax.at(growths, pivots, sizes / np.where(diagonal != 0.0, np.abs(diagonal), least)[neighbours])
+    return growths
 
 
 @kernel
@@ -60,22 +80,15 @@ def _uncoupled(
     t_indptr: Indices,
     t_indices: Indices,
     t_data: Vector,
-    diagonal: Vector,
-    growth: float,
     candidates: Indices,
 ) -> Mask:
-    """Take each candidate in turn, unless it is coupled to one that was taken or its pivot is too small."""
-    chosen, mirror = np.zeros(diagonal.size, np.bool_), np.zeros(diagonal.size)
+    """Take each candidate in turn, unless it is coupled to one that was taken."""
+    chosen = np.zeros(indptr.size - 1, np.bool_)
     for i in candidates:
-        may_go = True
+        is_coupled = False
         for k in range(t_indptr[i], t_indptr[i + 1]):
-            mirror[t_indices[k]] = t_data[k]
-            may_go &= not (chosen[t_indices[k]] and t_data[k] != 0.0)
+            is_coupled |= chosen[t_indices[k]] and t_data[k] != 0.0
         for k in range(indptr[i], indptr[i + 1]):
-            j = indices[k]
-            may_go &= not (chosen[j] and data[k] != 0.0)
-            may_go &= diagonal[j] == 0.0 or abs(data[k] * mirror[j]) <= growth * abs(diagonal[i] * diagonal[j])
-        for k in range(t_indptr[i], t_indptr[i + 1]):
-            mirror[t_indices[k]] = 0.0
-        chosen[i] = may_go
+            is_coupled |= chosen[indices[k]] and data[k] != 0.0
+        chosen[i] = not is_coupled
     return chosen

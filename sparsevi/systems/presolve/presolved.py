@@ -15,19 +15,22 @@ LEAST_SHARE_APART = 0.05
 
 
 class Decided:
-    """What the rows decide by themselves. ``box`` has the tighter bounds, and J is the Jacobian at the start z."""
+    """What the rows decide by themselves. ``box`` has the tighter bounds, and J is the Jacobian at the start z.
+
+    ``removable`` marks the fixed unknowns, or none if it would not pay to remove them. ``is_guessed`` says that some
+    were fixed on the evidence of a probe, which may be wrong.
+    """
 
     def __init__(self, original: BoxProblem, z: Vector, J: Matrix, counts: Counts) -> None:
         self.original, self.counts, self.tightened = original, counts, Tightened(original, counts)
-        self.box, self.is_proved = self.tightened.box, True
+        self.box = self.tightened.box
         if not (original.affine or isinstance(J, LowRank)):
             self.box = with_decided_fixed(original, z, original.F(z), counts)
-            self.is_proved = np.array_equal(self.box.lb, original.lb)
-        self.fixed: Mask = self.box.lb == self.box.ub
+        fixed = self.box.lb == self.box.ub
+        self.is_guessed = not original.affine and bool((fixed & (original.lb < original.ub)).any())
         self.free: Mask = (self.box.lb == -np.inf) & (self.box.ub == np.inf)
-        are_apart = not (counts.in_row[self.fixed].any() or counts.in_column[self.fixed].any())
-        if are_apart and np.count_nonzero(self.fixed) < LEAST_SHARE_APART * original.n:
-            self.fixed[:] = False
+        are_apart = not (counts.in_row[fixed].any() or counts.in_column[fixed].any())
+        self.removable: Mask = fixed & (not are_apart or fixed.mean() >= LEAST_SHARE_APART)
 
 
 class Presolved:
@@ -35,7 +38,7 @@ class Presolved:
 
     def __init__(self, decided: Decided, reduction: Reduction) -> None:
         self._tightened, self._reduction = decided.tightened, reduction
-        self._whole = np.where(decided.fixed, decided.box.lb, 0.0)
+        self._whole = np.where(decided.removable, decided.box.lb, 0.0)
         self._whole[reduction.columns] = 0.0
         self._right_sides: list[Vector] = []
         original, unknowns = decided.original, reduction.unknowns

@@ -12,8 +12,9 @@ from .counts import Counts, count_entries
 from .elimination import Elimination, eliminate
 from .pairing import pair_rows
 
-# A Solver keeps its reduction, and with it the analysis, until this share of the unknowns that are left is fixed too.
-MOST_FIXED_SHARE = 0.1
+# A Solver keeps its reduction, and with it the analysis, until new bounds fix or free this share of its unknowns.
+MOST_CHANGED_SHARE = 0.1
+SAMPLED_ROWS = 100
 
 
 class Reduction:
@@ -24,7 +25,7 @@ class Reduction:
     """
 
     def __init__(self, J: Matrix, counts: Counts, fixed: Mask, free: Mask, is_constant: bool) -> None:
-        self._fixed, self._must_be_free = fixed, np.zeros(fixed.size, bool)
+        self._fixed, self._free, self._must_be_free = fixed, free, np.zeros(fixed.size, bool)
         self.unknowns = self.rows = self.columns = np.flatnonzero(~fixed)
         self.signs: Vector | None = None
         self.eliminations: list[Elimination] = []
@@ -32,7 +33,7 @@ class Reduction:
         if isinstance(self.matrix, LowRank) or not free[self.columns].any():
             return
         counts = counts if self.matrix is J else count_entries(self.matrix)
-        if self._pair(counts, free[self.columns], is_constant):
+        if self._reorder_equations(counts, free[self.columns], is_constant):
             self.matrix = self.restricted(J)
             counts = count_entries(self.matrix)
         while is_constant and (elimination := eliminate(self.matrix, counts, free[self.unknowns])):
@@ -42,15 +43,24 @@ class Reduction:
             counts = count_entries(self.matrix)
 
     @property
-    def only_removes(self) -> bool:
-        """Whether the rows that are left are the user's own."""
+    def keeps_rows_as_given(self) -> bool:
+        """False if equations were reordered, negated or combined."""
         return self.signs is None and not self.eliminations
 
     def serves(self, fixed: Mask, free: Mask) -> bool:
         """Whether it is right for other bounds, and nearly as good as a new one."""
         if (self._fixed & ~fixed).any() or (self._must_be_free & ~free).any():
             return False
-        return bool(np.count_nonzero(fixed[self.unknowns]) <= MOST_FIXED_SHARE * self.unknowns.size)
+        may_go = (fixed | (free & ~self._free))[self.unknowns]
+        return bool(np.count_nonzero(may_go) <= MOST_CHANGED_SHARE * self.unknowns.size)
+
+    def whole_combination(self, v: Vector) -> Vector:
+        """Weights of the rows that are left, as weights of the user's rows. Those of fixed unknowns get none."""
+        for elimination in reversed(self.eliminations):
+            v = elimination.whole_combination(v)
+        weights = np.zeros(self._fixed.size)
+        weights[self.rows] = v if self.signs is None else self.signs * v
+        return weights
 
     def restricted(self, J: Matrix) -> Matrix:
         """A Jacobian on ``rows`` and ``columns``. It keeps its stored zeros."""
@@ -68,13 +78,11 @@ class Reduction:
         """The map's values on ``rows``."""
         return F[self.rows] if self.signs is None else self.signs * F[self.rows]
 
-    def _pair(self, counts: Counts, free: Mask, is_constant: bool) -> bool:
+    def _reorder_equations(self, counts: Counts, free: Mask, is_constant: bool) -> bool:
         """The order and the signs of the equations are arbitrary, so choose those that give a positive diagonal."""
         M, wrong = self.matrix, counts.diagonal <= 0.0
         is_empty = counts.diagonal == 0.0
-        # A multiplier has a column for its row, and the methods for saddle points need that order.
-        is_saddle = is_empty.any() and (counts.in_row == counts.in_column)[is_empty].all()
-        if not wrong.any() or (wrong & ~free).any() or is_saddle:
+        if not wrong.any() or (wrong & ~free).any() or _are_multipliers(sparse_part(M), np.flatnonzero(is_empty)):
             return False
         if not (is_constant or is_empty.any()):  # the slope of a nonlinear map may be negative only for now
             return False
@@ -86,6 +94,13 @@ class Reduction:
         self.rows, self.signs = self.rows[order], np.sign(sparse_part(M)[order, np.arange(free.size)])
         self._must_be_free[self.columns[free]] = True
         return True
+
+
+def _are_multipliers(M: sp.csr_array, rows: Indices) -> bool:
+    """Whether a sample of these rows has the pattern of their columns. Methods for saddle points need that order."""
+    rows = rows[:: 1 + rows.size // SAMPLED_ROWS]
+    places, columns = M[rows].nonzero()
+    return bool(places.size and M[columns, rows[places]].all())
 
 
 @kernel
