@@ -232,11 +232,13 @@ def test_an_activity_that_is_idle_at_the_start_may_be_needed(method):
     assert result.iterations <= 30
 
 
-def test_tiny_pivots_are_not_eliminated():
+@pytest.mark.parametrize("least", [1.0, 1e-3, 1e-8, 1e-12])
+def test_tiny_pivots_are_not_eliminated(least):
     """Flows on a grid, of which some cost next to nothing."""
     rng, m = np.random.default_rng(0), GRADIENT.shape[0]
-    costs, supplies = np.where(rng.random(m) < 0.3, 1e-12, 1.0), rng.normal(size=N - 1)
-    problem = sv.QP(sp.diags_array(costs), np.zeros(m), A=GRADIENT.T.tocsr()[1:], l=supplies, u=supplies)
+    costs, supplies = np.where(rng.random(m) < 0.3, least, 1.0), rng.normal(size=N - 1)
+    lb = np.where(rng.random(m) < 0.1, -1.0, -np.inf)
+    problem = sv.QP(sp.diags_array(costs), np.zeros(m), A=GRADIENT.T.tocsr()[1:], l=supplies, u=supplies, lb=lb)
     result = sv.solve(problem, method="interior-point")
     assert result.success and result.iterations <= 25 and not any("presolve" in row.note for row in result.history)
 

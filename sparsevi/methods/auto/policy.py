@@ -83,6 +83,8 @@ def _affine(case: Case, prices: Prices) -> Iterator[Entrant]:
             yield Entrant(newton, "a warm start", partial(steps, 4), DOUBTFUL)
         elif newton_first := case.run.algebra.takes_products:
             yield Entrant(newton, "its systems suit a Krylov method better than a barrier's do", partial(steps, 30))
+        elif newton_first := case.survey is not None and not (pivots_first or case.may_be_a_program):
+            yield Entrant(newton, "a few Newton steps from the start", partial(steps, 10))
         barrier = partial(steps, 15, solves=4, by_iteration=case.is_control)
         yield Entrant(InteriorPoint(), "M may be singular or degenerate", barrier)
         if case.may_pivot:

@@ -47,13 +47,14 @@ class Elimination:
 
 
 def eliminate(M: sp.csr_array, counts: Counts, equations: Mask, growth: float = LARGEST_GROWTH) -> Elimination | None:
-    """None unless enough of the unknowns that have ``equations`` can go."""
+    """None unless enough of the unknowns that have ``equations`` can go, and none of their pivots is too small."""
     candidates = np.flatnonzero(equations & counts.self_defined)
     if candidates.size < LEAST_SHARE * equations.size:
         return None
     T, in_order = M.tocsc(), candidates[np.argsort((counts.in_row + counts.in_column)[candidates], kind="stable")]
-    if growth < np.inf:
-        in_order = in_order[_growths(M, T, counts.diagonal)[in_order] <= growth]
+    # With the small pivots left out, the rest would still be a badly scaled saddle point, so nothing would be gained.
+    if growth < np.inf and _growths(M, T, counts.diagonal)[candidates].max() > growth:
+        return None
     chosen = _uncoupled(M.indptr, M.indices, M.data, T.indptr, T.indices, T.data, in_order)
     return Elimination(M, counts.diagonal, chosen) if LEAST_SHARE <= chosen.mean() < 1.0 else None
 
