@@ -85,7 +85,8 @@ class Solver:
             except BackendError as error:
                 raise ProblemError(str(error)) from None
         if result.success:
-            self._workspace.record.add((row.method for row in result.history), result.method)
+            if result.history:  # a start that is already a solution says nothing of the methods
+                self._workspace.record.add((row.method for row in result.history), result.method)
             self._last = replace(result, x=result.x.copy(), multipliers=result.multipliers.copy())
         return result
 

@@ -87,7 +87,7 @@ class Scheduler:
 
     def contest(self, entrants: Iterable[Entrant]) -> Steps:
         """Until all have ended, or one has ended the run. Returns the last ending."""
-        aim, waiting = self._run.force_tol, self._losers_last(entrants)
+        aim, waiting = self._run.force_tol, self._as_remembered(entrants)
         tries = [leader := _Try(next(waiting))]
         try:
             while True:
@@ -109,14 +109,21 @@ class Scheduler:
                 if each.steps:
                     each.steps.close()
 
-    def _losers_last(self, entrants: Iterable[Entrant]) -> Iterator[Entrant]:
-        losers = []
-        for entrant in entrants:
-            if self._run.workspace.record.has_lost(entrant.method.name):
-                losers.append(replace(entrant, doubt=DOUBT_OF_A_LOSER * entrant.doubt))
-            else:
-                yield entrant
-        yield from losers
+    def _as_remembered(self, entrants: Iterable[Entrant]) -> Iterator[Entrant]:
+        """If a Solver has lately tried the first one in vain, the method that worked then takes its place."""
+        record = self._run.workspace.record
+        waiting = (
+            replace(each, doubt=DOUBT_OF_A_LOSER * each.doubt) if record.has_lost(each.method.name) else each
+            for each in entrants
+        )
+        first = next(waiting)
+        if record.has_lost(first.method.name):
+            first, *others = sorted([first, *waiting], key=lambda each: each.method.name != record.winner)
+            yield replace(first, doubt=min(first.doubt, 1.0))
+            yield from others
+        else:
+            yield first
+            yield from waiting
 
     def _next_leader(self, tries: list[_Try], previous: _Try) -> _Try:
         """The previous one is among the tries unless it has ended."""
@@ -127,9 +134,8 @@ class Scheduler:
 
         def price(other: _Try) -> float:
             margin = COMEBACK if goes_on and other.iterates and other is not previous else 1.0
-            return margin * other.promise(self._run.force_tol, tries) + (
-                0.0 if shares_memory(other) else other.cost.set_up
-            )
+            set_up = 0.0 if shares_memory(other) else other.cost.set_up
+            return set_up + margin * other.promise(self._run.force_tol, tries)
 
         best = min(tries, key=price) if len(tries) > 1 else tries[0]
         if goes_on and best is not previous:

@@ -113,6 +113,14 @@ def test_the_last_ending_is_reported_when_all_give_up():
     assert (iterates(result, "first"), iterates(result, "second")) == (30, 3)
 
 
+def test_the_method_that_worked_goes_before_those_that_were_never_needed():
+    scripts = {"first": lambda k: None, "second": lambda k: None, "third": lambda k: 1e-9}
+    method = Contest(methods=tuple(Scripted(name=name, script=script) for name, script in scripts.items()))
+    with sv.Solver(sv.LCP([[1.0]], [-1.0]), method=method) as solver:
+        solver._workspace.record.add(["first", "third"], "third")
+        assert turns(solver.solve()) == [("third", 1)]
+
+
 def test_the_trend_is_that_of_the_later_half():
     trend = Trend()
     for work, residual in enumerate([1.0, 1e-3, 1e-4, 1e-5, 1e-6], 1):
