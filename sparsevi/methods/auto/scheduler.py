@@ -25,7 +25,7 @@ TURN_GROWTH = 1.25
 ALONE = 2.0
 # A method that was suspended must promise this many times less than the one that runs, which then loses its set-up.
 COMEBACK = 2.0
-# For a method that a Solver has lately tried in vain.
+# For a method that a Solver has tried in vain more than once. One failure may have been chance.
 DOUBT_OF_A_LOSER = 8.0
 
 
@@ -112,10 +112,15 @@ class Scheduler:
     def _as_remembered(self, entrants: Iterable[Entrant]) -> Iterator[Entrant]:
         """If a Solver has lately tried the first one in vain, the method that worked then takes its place."""
         record = self._run.workspace.record
-        waiting = (
-            replace(each, doubt=DOUBT_OF_A_LOSER * each.doubt) if record.has_lost(each.method.name) else each
-            for each in entrants
-        )
+
+        def doubted(entrant: Entrant) -> Entrant:
+            return (
+                replace(entrant, doubt=DOUBT_OF_A_LOSER * entrant.doubt)
+                if record.keeps_losing(entrant.method.name)
+                else entrant
+            )
+
+        waiting = map(doubted, entrants)
         first = next(waiting)
         if record.has_lost(first.method.name):
             first, *others = sorted([first, *waiting], key=lambda each: each.method.name != record.winner)

@@ -18,6 +18,9 @@ class Record:
     def has_lost(self, method: str) -> bool:
         return self._waits.get(method, 0) > 0
 
+    def keeps_losing(self, method: str) -> bool:
+        return self.has_lost(method) and self._losses[method] > 1
+
     def add(self, tried: Iterable[str], winner: str) -> None:
         self._waits = {method: wait - 1 for method, wait in self._waits.items() if wait > 1 and method != winner}
         self.winner = winner
