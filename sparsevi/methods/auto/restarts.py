@@ -10,7 +10,7 @@ from ..core.run import Run
 from ..core.start import REACHES, centre, random_point
 from ..homotopy.smoothing import SmoothingHomotopy
 from ..newton.flow import Flow
-from ..newton.linearised import LinearisedNewton
+from ..newton.linearised import ATTEMPT_BUDGET, LinearisedNewton
 from ..newton.method import Newton
 from ..newton.proximal import ProximalNewton
 from .case import only_rounding_is_left
@@ -18,7 +18,6 @@ from .case import only_rounding_is_left
 # Iterations in all. A few unknowns are soon explored, and among many a random start seldom succeeds.
 STEPS_PER_UNKNOWN, RESTART_WORK, FEWEST_STEPS = 600, 200_000, 100
 LEAST_COST = 10  # in iterations, of a restart that ends at once
-RESTART_BUDGET = 50  # for Newton's method, which gets every point
 # A modeller's start holds the sizes of the unknowns, so the linearised problems get points near it, at these reaches.
 NEAR_REACHES, NEAR_PERIOD = (0.1, 0.5, 1.0), 3
 # Each costlier method gets one point in every few, the costliest the fewest, and none gets the very first.
@@ -43,7 +42,7 @@ class Restarts(Method):
         last, polished = run.iterations + allowance, np.inf
         for attempt in range(allowance // LEAST_COST):
             if run.best_residual < polished:
-                yield from _turn(run, Newton(), run.best.copy(), "on from the best point", RESTART_BUDGET)
+                yield from _turn(run, Newton(), run.best.copy(), "on from the best point", ATTEMPT_BUDGET)
                 polished = run.best_residual
             if only_rounding_is_left(run):
                 return stalled("only rounding is left")
@@ -52,9 +51,9 @@ class Restarts(Method):
             if start is not None and not box.affine and attempt % NEAR_PERIOD == 0:
                 reach = NEAR_REACHES[attempt // NEAR_PERIOD % len(NEAR_REACHES)]
                 near = random_point(box, box.clip(box.extend(start)), reach, nearby)
-                yield from _turn(run, LinearisedNewton(restarts=0), near, "restart near the start", RESTART_BUDGET)
+                yield from _turn(run, LinearisedNewton(restarts=0), near, "restart near the start", ATTEMPT_BUDGET)
             point = random_point(box, centre(box), REACHES[attempt % len(REACHES)], generator)
-            yield from _turn(run, Newton(), point, "restart from a random point", RESTART_BUDGET)
+            yield from _turn(run, Newton(), point, "restart from a random point", ATTEMPT_BUDGET)
             for method, why, first, period, budget in TURNS:
                 if attempt % period == first:
                     yield from _turn(run, method, point, why, budget)

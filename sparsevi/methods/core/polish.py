@@ -15,12 +15,13 @@ from .run import Run
 RHO = 1e-10
 # The first steps may raise the residual while they sort out the active set. Then each must lower it.
 FREE_STEPS = 2
+POLISH_STEPS = 10  # they stop sooner once they no longer gain
 
 
 def polish(
     run: Run,
     start: Vector,
-    most_steps: int = 10,
+    most_steps: int = POLISH_STEPS,
     *,
     tightened: Tightened | None = None,
     row_size: Vector | None = None,

@@ -15,10 +15,10 @@ import numpy as np
 from sparsevi_backends.jit import summing_kernel
 
 from ...aliases import Vector
+from ..core.step_rules import ARMIJO
 from .correction import Correction
 from .passes import Reals
 
-ARMIJO = 1e-4
 # A direction must fall at this share of the projected gradient's rate.
 LEAST_DESCENT = 0.1
 # A direction whose curvature is below this share of the greatest is flat: rounding hides the sign.

@@ -21,6 +21,7 @@ from ...problems.operators import sparse_part
 from ..core.method import Step, Steps, stalled
 from ..core.progress import Stall
 from ..core.run import Run
+from ..core.step_rules import ARMIJO, MOST_HALVINGS
 from .extragradient import AcceleratedExtragradient
 from .passes import Passes
 from .stretches import OVERSHOOT, Patience, stretch_length, wanted_gain
@@ -29,7 +30,6 @@ from .working_set import ScaledMatrix, WorkingSet
 # A linearised problem is solved to the square of the last step's gain (Eisenstat and Walker), within these.
 LEAST_FORCING, MOST_FORCING = 1e-4, 0.05
 GOOD_GAIN = 0.2  # a Jacobian is kept while its steps gain this much
-SUFFICIENT_DECREASE, MOST_HALVINGS = 1e-4, 10
 # A step cut to below this share adds a proximal term, in units of the scaled rows. Each longer step relaxes it.
 SHORT_SHARE, PROXIMAL, RELAXATION = 0.2, 0.3, 0.2
 LEAST_INNER_PRODUCTS = 200  # a linearised problem may take these, and as many as the run has had
@@ -107,7 +107,7 @@ class _Linearisation:
         for point, F, error, share in self._trials(target):
             if np.isfinite(F).all() and length(error) <= self._before:
                 after = self._merit(point, F)
-                if after < (1 - SUFFICIENT_DECREASE * share) * self._before:
+                if after < (1 - ARMIJO * share) * self._before:
                     return Move(point, F, share, after / self._before)
         return None
 

@@ -16,13 +16,13 @@ import numpy as np
 from ...aliases import Vector
 from ..core.method import Step
 from ..core.run import Run
+from ..core.step_rules import SMALLEST_STEP
 from .equations import Homotopy, PathPoint
 from .tangents import Tangents
 
 Trace = Generator[Step, None, str]  # its value says why the tracer could not go on
 
 FIRST_STEP = 0.3
-SMALLEST_STEP = 1e-14
 # The paper's ε1 and ε2: below the first ‖H‖ lets the step grow, and from the second on the point is rejected.
 CLOSE, FAR = 1e-4, 1e-3
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from ..core.method import Step
 from ..core.run import Run
+from ..core.step_rules import SMALLEST_STEP, SOLVE_TOLERANCE
 from .barrier import BarrierHomotopy
 from .equations import PathPoint
 from .euler_newton import Trace
 
 ALPHA = 0.7
 DELTA = 0.5
-SMALLEST_STEP = 1e-14
-TOLERANCE = 1e-10
 # Below 1, so that a product within its cone is positive.
 WIDTH = 0.99
 # After a short step the next asks for less, so that it is taken in full and returns to the middle of the cone.
@@ -44,7 +43,7 @@ def follow_cone(
         if by_rows:  # a cone that has narrowed must still hold the point
             beta = np.maximum(WIDTH * homotopy.row_scale(here, J), np.abs(here.H) / here.mu)
         right = aim * here.mu * by_mu - here.H
-        dw = homotopy.expand(here, system.solve(homotopy.condense(here, right), tolerance=TOLERANCE), right)
+        dw = homotopy.expand(here, system.solve(homotopy.condense(here, right), tolerance=SOLVE_TOLERANCE), right)
         length, reductions = 1.0 if np.isfinite(dw).all() else 0.0, 0
         while length >= SMALLEST_STEP:
             point = homotopy.at(here.w + length * dw, (1.0 - aim * length) * here.mu)

@@ -15,9 +15,9 @@ from ...problems.matrix_free import MatrixFree
 from ...problems.operators import Matrix, sparse_part
 from ...problems.validation import canonical_csr
 from ..core.run import Run
+from ..core.step_rules import SOLVE_TOLERANCE
 from .equations import Homotopy, PathPoint
 
-TOLERANCE = 1e-10
 # A solve with a larger relative residual than this shows a fold.
 POOR_SOLVE = 1e-6
 # The backends do not give determinants. Up to this size a dense one costs next to nothing.
@@ -40,11 +40,11 @@ class Tangents:
         self._matrix = J, p, row_weights
         tangent, error = None, np.inf
         if self._system.factor(J, p, row_weights):
-            tangent, error = np.append(self._system.solve(-column, tolerance=TOLERANCE), 1.0), self._system.error
+            tangent, error = np.append(self._system.solve(-column, tolerance=SOLVE_TOLERANCE), 1.0), self._system.error
         if not error <= POOR_SOLVE and pivot is not None:
             system = self._run.system("bordered")
             if system.factor(_bordered(J, p, row_weights, column, pivot), np.zeros(n + 1)):
-                other = system.solve(np.append(np.zeros(n), 1.0), tolerance=TOLERANCE)
+                other = system.solve(np.append(np.zeros(n), 1.0), tolerance=SOLVE_TOLERANCE)
                 if system.error < error:
                     tangent, error, self._system, self._is_bordered = other, system.error, system, True
         return self._expand(tangent, 0.0) if tangent is not None and error < 1.0 else None
@@ -53,8 +53,8 @@ class Tangents:
         """A step that removes H to first order. Any multiple of the tangent may be added to it."""
         right = self._homotopy.condense(self._point, -H)
         if self._is_bordered:
-            return self._expand(self._system.solve(np.append(right, 0.0), tolerance=TOLERANCE), -H)
-        return self._expand(np.append(self._system.solve(right, tolerance=TOLERANCE), 0.0), -H)
+            return self._expand(self._system.solve(np.append(right, 0.0), tolerance=SOLVE_TOLERANCE), -H)
+        return self._expand(np.append(self._system.solve(right, tolerance=SOLVE_TOLERANCE), 0.0), -H)
 
     def orientation(self, tangent: Vector) -> float:
         """The sign of det[H_w, H_μ; tangent'], which is constant along a path; or 0 for a large problem."""

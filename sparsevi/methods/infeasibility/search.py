@@ -22,10 +22,12 @@ CUTS = (1e-13, 1e-9, 1e-6, 1e-3)
 NEAR_MISS = 1e-2
 # Simplex iterations times nonzeros: about a minute.
 SIMPLEX_WORK = 2e10
-# The simplex method needs a few iterations for each row. Far more mean that it cycles on a nearly singular basis.
-ITERATIONS_PER_ROW, SPARE_ITERATIONS = 20, 1000
+# The simplex method and Lemke's usually need a few pivots for each unknown. A far longer path is exponential, or a loop
+# made by rounding.
+PIVOTS_PER_UNKNOWN = 50
+SPARE_PIVOTS = 1000
 SIMPLEX_TOLERANCE = 1e-9  # tighter than HiGHS's default, so that the clean-up has little to do
-SCALING_PASSES = 12  # each halves the exponent of what is left
+SCALING_PASSES = 12  # each halves the exponent of what is left, so these cover the range of a double
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +145,7 @@ def _from_linear_program(run: Run, farkas: Farkas) -> Vector | None:
         method="highs-ds",
         options={
             "time_limit": max(run.seconds_left, 0.0),
-            "maxiter": int(min(SIMPLEX_WORK / A.nnz, ITERATIONS_PER_ROW * A.shape[0] + SPARE_ITERATIONS)),
+            "maxiter": int(min(SIMPLEX_WORK / A.nnz, SPARE_PIVOTS + PIVOTS_PER_UNKNOWN * A.shape[0])),
             "primal_feasibility_tolerance": SIMPLEX_TOLERANCE,
             "dual_feasibility_tolerance": SIMPLEX_TOLERANCE,
         },
@@ -157,7 +159,12 @@ def _from_linear_program(run: Run, farkas: Farkas) -> Vector | None:
     return _from_hints(run, farkas, [v]) if proof is None else proof
 
 
-def _equilibrated(M: sp.csr_array) -> tuple[sp.csr_array, Vector, Vector]:
-    """M equilibrated by powers of two, which round nothing, and the scales."""
+def exact_scales(M: sp.csr_array) -> tuple[Vector, Vector]:
+    """The row and column scales that equilibrate M. They are powers of two, which round nothing."""
     row_scale, column_scale = (2.0 ** np.rint(np.log2(scale)) for scale in equilibrate(M, SCALING_PASSES))
+    return row_scale, column_scale
+
+
+def _equilibrated(M: sp.csr_array) -> tuple[sp.csr_array, Vector, Vector]:
+    row_scale, column_scale = exact_scales(M)
     return sp.csr_array(sp.diags_array(row_scale) @ M @ sp.diags_array(column_scale)), row_scale, column_scale

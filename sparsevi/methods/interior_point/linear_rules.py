@@ -10,11 +10,10 @@ from ...systems.solvers.reduced_system import ReducedSystem
 from ..core.method import Step
 from .control import state_equation
 from .equations import Equations, PrimalDual
-from .safeguarded_rules import FAILED_SOLVE, SafeguardedRules
+from .safeguarded_rules import CENTRING, FAILED_SOLVE, SHORT_STEP, SafeguardedRules
 from .settled import worth_leaving_out
 from .start import DampedStep
 
-SHORT_STEP = 0.1  # suggests that the second-order term misled
 # The fraction to the boundary goes from the first to the second as the predictor gets better.
 LEAST_TO_BOUNDARY, MOST_TO_BOUNDARY = 0.99, 0.9999
 MOST_REDUCTIONS = 2  # each that ends early has wasted an analysis
@@ -55,7 +54,7 @@ class LinearRules(SafeguardedRules):
         direction, lengths = self._lengthen(direction, right, target, to_boundary)
         if min(lengths) < SHORT_STEP:
             self.regularisation.after_short_step()
-            centred = self.centre(defect, max(target, SHORT_STEP * self.mu))
+            centred = self.centre(defect, max(target, CENTRING * self.mu))
             if min(others := self._lengths(centred, to_boundary)) > 2 * min(lengths):
                 direction, lengths = centred, others
         self.regularisation.after_step(error, point.x, direction.x, defect.dual, gap, self.objective)

@@ -20,7 +20,7 @@ from ...systems.presolve.singletons import Tightened
 from ..core.far_bounds import far_bounds_last
 from ..core.method import Ending, Step, Steps, noted, stalled
 from ..core.paper_method import PaperMethod
-from ..core.polish import RHO, polish
+from ..core.polish import POLISH_STEPS, RHO, polish
 from ..core.progress import Stall
 from ..core.run import Run
 from ..infeasibility.search import certify_from
@@ -40,7 +40,6 @@ CLOSED_ROUNDINGS = 200.0
 # Active-set steps are first tried at this relative gap, and again each time it has fallen by POLISH_SPACING.
 POLISH_GAP = 1e-9
 POLISH_SPACING = 1e-3
-POLISH_STEPS = 10  # they stop sooner once they no longer gain
 # Iterates that have grown this much are examined for a proof of infeasibility.
 DIVERGENCE = 1e4
 

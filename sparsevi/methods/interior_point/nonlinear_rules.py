@@ -14,17 +14,14 @@ from sparsevi_backends.iterative.dots import dot
 from ...aliases import Vector
 from ..core.method import Step
 from ..core.start import finite_start
+from ..core.step_rules import ARMIJO, SMALLEST_STEP
 from .equations import Equations, PrimalDual
-from .safeguarded_rules import FAILED_SOLVE, SafeguardedRules
+from .safeguarded_rules import CENTRING, FAILED_SOLVE, SHORT_STEP, SafeguardedRules
 from .start import DampedStep
 
 TO_BOUNDARY = 0.995  # the fraction to the boundary: Mehrotra's usual value
-SHORT_STEP = 0.1  # suggests that the second-order term misled
-DECREASE = 1e-4  # Armijo's usual constant
-CENTRING = 0.1  # the least σ of a plain step, which keeps it away from the boundary
 # A plain step is halved while it multiplies ‖G‖ by more than this.
 LARGEST_GROWTH = 10.0
-MOST_HALVINGS = 50  # the step is then below rounding
 BEYOND = 0.1  # how far past the predictor's own step the curvature is measured
 MOST_SHIFTS = 8  # each is at least four times the last
 # The start keeps this far from a bound, relative to the bound's size or the width of the box.
@@ -62,13 +59,13 @@ class NonlinearRules(SafeguardedRules):
         direction, right = self.correct(defect, predictor, target)
         error, halvings = self.system.error, 0
         direction, (length, _) = self._lengthen(direction, right, target, TO_BOUNDARY)
-        if not (length >= SHORT_STEP and self._move(direction, length, (1.0 - DECREASE * length) * norm)):
+        if not (length >= SHORT_STEP and self._move(direction, length, (1.0 - ARMIJO * length) * norm)):
             target = max(target, CENTRING * self.mu)
             right = defect._replace(pair=defect.pair + target)
             direction, (length, _) = self._lengthen(self.solve(right), right, target, TO_BOUNDARY)
             while not self._move(direction, length, LARGEST_GROWTH * norm):
                 length, halvings = length / 2, halvings + 1
-                if halvings > MOST_HALVINGS:
+                if 0.5**halvings < SMALLEST_STEP:
                     return None
         self.dx = direction.x
         self.regularisation.after_step(error, point.x, self.dx, defect.dual, gap, self.objective)
@@ -139,11 +136,12 @@ class NonlinearRules(SafeguardedRules):
         # multipliers are, was given no start.
         free = np.where(x != 0.0, x, guess.x)
         dx = np.choose(bounds.astype(np.intp), [free, one_sided, two_sided]) - x
-        for _ in range(MOST_HALVINGS):
-            trial, change = box.F(x + dx), self.J @ dx
+        length = 1.0
+        while length >= SMALLEST_STEP:
+            trial, change = box.F(x + length * dx), length * (self.J @ dx)
             if np.abs(trial - F - change).max() <= LARGEST_GROWTH * max(np.abs(F).max(), np.abs(change).max()):
-                x, F = x + dx, trial
+                x, F = x + length * dx, trial
                 break
-            dx /= 2
+            length /= 2
         s = barrier.distances(x)
         return PrimalDual(x, s, np.maximum(guess.u, np.median(guess.s * guess.u) / s if s.size else 0.0)), F

@@ -16,6 +16,8 @@ from .predictor_corrector import PredictorCorrector
 from .regularisation import Regularisation
 
 FAILED_SOLVE = 0.5  # a relative residual above this gives no usable direction
+SHORT_STEP = 0.1  # suggests that the second-order term misled, so a plain step is tried
+CENTRING = 0.1  # the least σ of a plain step, which keeps it away from the boundary
 LONG_STEP = 0.9  # needs no corrector
 # A corrector aims this much further, and moves the products there into [μ/SPREAD, μ·SPREAD].
 ASPIRATION = 0.3

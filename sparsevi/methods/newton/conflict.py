@@ -17,7 +17,7 @@ from ...result import Status
 from ..core.method import Ending, Method, Steps, stalled
 from ..core.run import Run
 from ..core.start import REACHES, centre, finite_start, random_point
-from .least_squares import least_squares_target, takes_least_squares
+from .least_squares import DAMPING_FACTOR, DAMPING_TRIES, FIRST_DAMPING, least_squares_target, takes_least_squares
 from .scaling import Scales, measure_scales
 
 # Points at one call of F each: random ones, and along -F at these scaled distances, where a far solution would lie.
@@ -26,7 +26,6 @@ RANDOM_SAMPLES, DISTANCES = 120, 4.0 ** np.arange(16)
 DESCENT_REACHES, MOST_DISSENTERS = (1.0, 0.3, 3.0, 1.0, 10.0, 3.0), 2
 AGREEMENT = 0.1  # the share by which two minima may differ: a descent along a valley to infinity stops short
 DESCENT_STEPS, SETTLED = 25, 0.999  # a descent ends at a step that leaves more than this share of the violation
-FIRST_DAMPING, DAMPING_FACTOR, DAMPING_TRIES = 1e-4, 10.0, 10  # the damping is this multiple of the violation
 LEAST_CONFLICT = 1e3  # times tol. A smaller violation may be the error of F
 AT_FAULT = 0.01  # a row is named if it has this share of the largest violation
 ROWS_NAMED = 5

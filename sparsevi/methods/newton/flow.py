@@ -17,11 +17,12 @@ from ...systems.metric import row_norms
 from ..core.method import NOWHERE_FINITE, Method, Step, Steps, limited, stalled
 from ..core.run import Run
 from ..core.start import finite_start
+from ..core.step_rules import SMALLEST_STEP
 from .method import Newton
 
 STEPS_PER_ITERATE = 50  # a step is too cheap to be judged by itself
 TRIAL_STEPS = 20  # of Newton's method, which from near a solution needs far fewer
-FIRST_LENGTH, GROWTH, SHORTEST = 0.1, 1.3, 1e-12  # in units of one over a row's largest slope
+FIRST_LENGTH, GROWTH = 0.1, 1.3  # in units of one over a row's largest slope
 SAFETY = 0.7  # the length times the slope; below 2, no mode of a gradient is amplified
 UNSTABLE, CUT = 3.0, 4.0  # a step whose length times slope is above the first is divided by the second
 # A start that is a saddle in some unknowns, as 0 often is, would never be left.
@@ -53,7 +54,7 @@ class Flow(Method):
 
 def _euler_steps(box: BoxProblem, z: Vector, F: Vector) -> Iterator[tuple[Vector, Vector, float]]:
     size, length = row_norms(box.jacobian(z, F), z, F), FIRST_LENGTH
-    while length > SHORTEST:
+    while length > SMALLEST_STEP:
         ahead = box.clip(z - length * F / size)
         F_ahead = box.F(ahead) if np.isfinite(ahead).all() else ahead
         moved = ahead - z
@@ -64,4 +65,4 @@ def _euler_steps(box: BoxProblem, z: Vector, F: Vector) -> Iterator[tuple[Vector
             continue
         z, F = ahead, F_ahead
         yield z, F, length
-        length = min(GROWTH * length, SAFETY * distance / slope if slope else math.inf, 1.0 / SHORTEST)
+        length = min(GROWTH * length, SAFETY * distance / slope if slope else math.inf, 1.0 / SMALLEST_STEP)

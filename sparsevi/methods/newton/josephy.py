@@ -12,7 +12,7 @@ from ...problems.operators import Matrix
 from ..core.method import Step, Steps, stalled
 from ..core.progress import PROGRESS
 from ..core.run import Run
-from .least_squares import least_squares_target
+from .least_squares import DAMPING_FACTOR, DAMPING_TRIES, FIRST_DAMPING, least_squares_target
 from .merit import Merit, MeritPoint
 from .scaling import Scales, measure_scales
 from .subproblem import Subproblem
@@ -32,7 +32,6 @@ SHIFT_RISE, SHIFT_FALL = 100.0, 0.1
 HEAVY_SHIFT = 1e-3
 # A step longer than this, in scaled units, comes from a nearly singular matrix.
 LONGEST_STEP, LONGEST_UNSCALED_STEP = 1e3, 1e10
-FIRST_DAMPING, DAMPING_FACTOR, DAMPING_TRIES = 1e-3, 10.0, 8  # the damping is this multiple of the merit
 
 # A Jacobian is used again, for a call of F a step, while each such chord step at least halves the merit.
 CHORD_STEPS, CHORD_GAIN = 4, 0.5

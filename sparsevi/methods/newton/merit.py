@@ -7,8 +7,8 @@ import numpy as np
 from ...aliases import Vector
 from ...kernels import fischer_burmeister
 from ...problems.forms import BoxProblem
+from ..core.step_rules import ARMIJO
 
-SUFFICIENT_DECREASE = 1e-4  # Armijo's constant, at its usual value
 # A step is halved at first. One that has failed this often is far too long, and is cut harder.
 GENTLE_REDUCTIONS, GENTLE_CUT, HARD_CUT = 3, 0.5, 0.2
 # F often has a pole on a bound. If a step onto one fails, the unknown goes only this fraction to the boundary.
@@ -52,7 +52,7 @@ class Merit:
         """The first point on the way back from the target whose merit is enough below the reference."""
         step = 1.0
         for reductions in range(most_reductions + 1):
-            enough = reference - SUFFICIENT_DECREASE * step * here.merit
+            enough = reference - ARMIJO * step * here.merit
             found = self._try(here, target if step == 1.0 else here.z + step * (target - here.z), enough)
             if found:
                 found.step, found.reductions = step, reductions

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Vector
+from ...problems.validation import NO_BOUND
 from ...systems.metric import row_norms
 from ..core.method import NOWHERE_FINITE, Method, Step, Steps, stalled
 from ..core.run import Run
@@ -23,7 +24,6 @@ NEAR_ENOUGH = 0.1  # the share of its first merit at which a perturbed problem c
 EASING, TIGHTENING = 0.4, 4.0  # not inverses, so that λ does not return to a value that has just failed
 STRONGEST_PULL = 1e6  # if even this fails, F is not continuous here or rounding is all that is left
 WEAKEST_RETRY = 1e-4  # after a failure λ is at least this, so that it soon recovers from a long fall
-FARTHEST = 1e20  # solvers commonly take this for infinity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +53,6 @@ class ProximalNewton(Method):
                     z, F = here.z, here.F
                     break
             strength = strength * EASING if solved else max(strength * TIGHTENING, WEAKEST_RETRY)
-            if np.abs(z).max() > FARTHEST:
+            if np.abs(z).max() > NO_BOUND:
                 return stalled("the proximal steps run off to infinity")
         return stalled("even a strongly perturbed problem could not be solved")

@@ -9,14 +9,14 @@ from ...kernels import fischer_burmeister
 from ...problems.operators import Matrix
 from ...systems.metric import row_norms
 from ..core.active_set import ActiveSet
+from ..core.polish import RHO
 from ..core.progress import Stall
 from ..core.run import Run
+from ..core.step_rules import SOLVE_TOLERANCE
 from .merit import Merit, MeritPoint
 
 # Rows are scaled anew only when a slope has changed by this factor, so that merits stay comparable.
 RESCALE_FACTOR = 10.0
-REGULARIZATION = 1e-10  # lets a singular system be factored; refinement removes it again
-SOLVE_TOLERANCE = 1e-10
 # Multiples of the row sizes that are added to J's diagonal, in turn, while the direction is of no use.
 SHIFTS = (0.0, 1e-4, 1e-2, 1.0)
 # Reductions of the step length. A shorter step does not mend a wrong active set, and the gradient is the last resort.
@@ -87,7 +87,7 @@ class Semismooth:
         if not self._guessing and (self._wait > 0 or previous is None or not np.array_equal(previous, self._guess)):
             return None
         system, found = self._run.active_set_system(J), None
-        factored = active.factor(system, J, 0.0 if merit.pull is None else merit.pull, REGULARIZATION)
+        factored = active.factor(system, J, 0.0 if merit.pull is None else merit.pull, RHO)
         target = active.target(system, box, here.z, F, SOLVE_TOLERANCE) if factored else None
         if target is not None and system.error < 1.0 and np.isfinite(target).all():
             trusted = not merit.confined and not self._failed_guesses and self.stall.idle < WATCHDOG_STEPS
@@ -139,7 +139,7 @@ class Semismooth:
         """Where the full step leads, for a residual with the Jacobian diag(p) + diag(q)·J."""
         merit, system = self._merit, self._run.active_set_system(J)
         diagonal = shift * merit.size if merit.pull is None else shift * merit.size + merit.pull
-        if not system.factor(J, p + q * diagonal, q, REGULARIZATION):
+        if not system.factor(J, p + q * diagonal, q, RHO):
             return None
         target = self.here.z - system.solve(value, tolerance=SOLVE_TOLERANCE)
         return target if system.error < 1.0 and np.isfinite(target).all() else None

@@ -20,6 +20,7 @@ from ..core.active_set import ActiveSet
 from ..core.method import limited
 from ..core.nested import Nested
 from ..core.run import Run
+from ..core.step_rules import SOLVE_TOLERANCE
 from ..interior_point.method import InteriorPoint
 from ..pivoting.kernels import UNFINISHED
 from ..pivoting.path import FirstBasis, LemkePath, Scaled
@@ -33,7 +34,6 @@ ACTIVE_SET_STEPS, ACTIVE_SET_STEPS_BEFORE_PIVOTING = 10, 2
 INTERIOR_POINT_BUDGET = 60  # iterations; a problem that it can solve seldom needs half
 # A step solves the problem if it leaves this share of the scaled residual.
 FORCING = 1e-6
-SOLVE_TOLERANCE = 1e-10
 
 
 class Subproblem:

@@ -25,7 +25,6 @@ from .path import Scaled
 AT_LB, AT_UB, BETWEEN, UNDECIDED = range(4)
 # The accuracy of a linear program on scaled data. A point this near to complementary is handed to Newton's method.
 COMPLEMENTARY = 1e-7
-POLISH_STEPS = 3  # the active set is known, so only rounding is left to remove
 
 # Beyond this size the linear programs are slow, and the search reaches few of the active sets.
 MOST_SEARCHED = 1000
@@ -67,7 +66,7 @@ class Branching(Method):
             i = gaps.argmax()
             if gaps[i] <= COMPLEMENTARY:
                 conclusive = False
-                yield from polish(run, x * problem.columns, POLISH_STEPS, row_size=1 / (problem.rows * problem.columns))
+                yield from polish(run, x * problem.columns, row_size=1 / (problem.rows * problem.columns))
             if gaps[i] < 0.0:
                 continue
             # Fewest open gaps first, and among equals the newest, which is the deepest and nearest.

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sparsevi_backends.sparse.scaling import equilibrate
-
 from ...aliases import Mask, Vector
+from ..infeasibility.search import exact_scales
 from . import kernels
 
-SCALING_PASSES = 12  # each halves the exponent of what is left, so these cover the range of a double
 # Entries of the tableau updated between two looks at the clock: some hundredths of a second.
 BATCH_WORK = 2e8
 # Pivots between two matrix products: enough for the product to run at the speed of arithmetic, not of memory.
@@ -26,7 +24,7 @@ class Scaled:
 
     def __init__(self, M: sp.csr_array, q: Vector, lb: Vector, ub: Vector) -> None:
         self.n = q.size
-        self.rows, self.columns = (2.0 ** np.rint(np.log2(scale)) for scale in equilibrate(M, SCALING_PASSES))
+        self.rows, self.columns = exact_scales(M)
         self.A = M.toarray()
         self.A *= self.rows[:, np.newaxis]
         self.A *= self.columns
