@@ -109,9 +109,14 @@ class Prices:
         return 0.0 if self._run.box.affine else self._products(JACOBIAN)
 
     @property
+    def _only_calls_count(self) -> bool:
+        """On a small nonlinear problem the user's functions are the cost to save, however much algebra that takes."""
+        return not (self._run.box.affine or self._case.is_large)
+
+    @property
     def _factorization(self) -> float:
-        return CALL + self._fill.factor_seconds
+        return 0.0 if self._only_calls_count else CALL + self._fill.factor_seconds
 
     @property
     def _solve(self) -> float:
-        return self._products(self._fill.solve_products)
+        return 0.0 if self._only_calls_count else self._products(self._fill.solve_products)

@@ -16,7 +16,7 @@ from sparsevi.methods.core.progress import Trend
 from sparsevi.methods.core.record import Record
 from sparsevi.systems.linear_algebra import LinearAlgebra
 from sparsevi.systems.survey.survey import Survey
-from support import assert_solves
+from support import assert_solves, data_path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,3 +186,10 @@ def test_a_suspended_factor_is_freed_and_first_order_steps_go_on_from_their_poin
         clause for row in result.history for clause in row.note.split("; ")
     }
     assert held and not any(held)
+
+
+def test_linear_algebra_does_not_count_against_a_small_nonlinear_problems_first_method():
+    """Each linearised problem takes the interior-point method many factorisations, and only one Jacobian."""
+    problem = sv.read(data_path("mcp_models", "kkt_catmix.nl"))
+    result = sv.solve(problem, max_iter=12)
+    assert [method for method, _ in turns(result)] == ["linearised-newton"]
