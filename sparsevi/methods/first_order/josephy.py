@@ -1,8 +1,8 @@
 """Josephy's Newton method for a nonlinear map: each linearised problem is solved roughly, by a first-order iteration.
 
 Among very many unknowns a few always overshoot, so a step is first cut in those alone. If the scaled residual does not
-fall, the whole step is shortened, and a very short one adds a proximal term to the Jacobian, which may be singular. If
-no step helps, extragradient steps on F itself take over for a while: they converge for any monotone map.
+fall, the whole step is shortened. If no step helps, extragradient steps on F itself take over for a while: they
+converge for any monotone map.
 """
 
 import math
@@ -27,15 +27,12 @@ from .passes import Passes
 from .stretches import OVERSHOOT, Patience, stretch_length, wanted_gain
 from .working_set import ScaledMatrix, WorkingSet
 
-# A linearised problem is solved to the square of the last step's gain (Eisenstat and Walker), within these.
-LEAST_FORCING, MOST_FORCING = 1e-4, 0.05
+# A linearised problem is solved to the square of the last step's gain (Eisenstat and Walker), but at least to this.
+MOST_FORCING = 0.05
 GOOD_GAIN = 0.2  # a Jacobian is kept while its steps gain this much
-# A step cut to below this share adds a proximal term, in units of the scaled rows. Each longer step relaxes it.
-SHORT_SHARE, PROXIMAL, RELAXATION = 0.2, 0.3, 0.2
 LEAST_INNER_PRODUCTS = 200  # a linearised problem may take these, and as many as the run has had
 IDLE_STRETCHES = 6  # after these the point is tried as it is
 SET_UP_PRODUCTS = 50  # about what it costs to scale and split a Jacobian
-FALLBACK_PRODUCTS = 50  # doubled each time
 
 
 class Move(NamedTuple):
@@ -48,22 +45,17 @@ class Move(NamedTuple):
 def josephy_steps(run: Run, passes: Passes, x: Vector, F: Vector, J: sp.csr_array, most_idle: int) -> Steps:
     """From a point, its F and its Jacobian."""
     box, patience = run.box, Patience(most_idle)
-    shift = np.zeros(box.n)
-    gain, fallback, note = 1.0, FALLBACK_PRODUCTS, "Newton steps, each by a first-order iteration"
+    gain, fallback, note = 1.0, SET_UP_PRODUCTS, "Newton steps, each by a first-order iteration"
     while True:
         if is_fresh := gain > GOOD_GAIN:
             J = J if note else sparse_part(box.jacobian(x, F))
-            survey = run.survey(J + sp.diags_array(shift) if shift.any() else J)
+            survey = run.survey(J)
             with run.algebra.timing("setup"):
                 matrix = ScaledMatrix(survey, box.lb, box.ub)
         model = _Linearisation(_closed_in(box, x, F, run.tol), matrix, x, F)
-        forcing = max(min(max(gain**2, LEAST_FORCING), MOST_FORCING), wanted_gain(run, box.residual(x, F)))
+        forcing = max(min(gain**2, MOST_FORCING), wanted_gain(run, box.residual(x, F)))
         target, products = model.solve(passes, forcing, LEAST_INNER_PRODUCTS + patience.products)
         x, F, share, gain = model.search(target) or Move(x, F, 0.0, 1.0)
-        if is_fresh and share < SHORT_SHARE:
-            shift += PROXIMAL / (matrix.scaling.row_scale * matrix.scaling.scale)
-        else:
-            shift *= RELAXATION
         if is_fresh and not share:
             products += AcceleratedExtragradient(box, matrix.scaling, passes).advance(x, F, GOOD_GAIN, fallback)
             F, fallback = box.F(x), 2 * fallback

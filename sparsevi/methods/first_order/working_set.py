@@ -32,8 +32,7 @@ WORTH_GROWING = 0.5
 # A new set costs some products and restarts the iteration, so it must be at most this share of the old. Less is asked
 # once the old one has served for so many products, and for half of the run.
 WORTH_SHRINKING, WORTH_SHRINKING_OLD, OLD = 0.8, 0.95, 100
-# Single precision is given up after so many stretches without progress, or so many products in all.
-SINGLE_PATIENCE, SINGLE_PRODUCTS = 8, 5000
+SINGLE_PATIENCE = 8  # stretches without progress, after which single precision is given up
 LEAST_SINGLE_GAIN = 1e-4  # a stretch in single precision ends here, before rounding shows
 
 
@@ -70,7 +69,7 @@ class WorkingSet:
         (count,) = self._passes.total(np.array([_choose(*self._point(x, F), self._firm * worst, self._wanted)], float))
         if not count:
             return 0.0
-        if self._dtype is np.float32 and (self._stall.idle >= SINGLE_PATIENCE or self._products >= SINGLE_PRODUCTS):
+        if self._dtype is np.float32 and self._stall.idle >= SINGLE_PATIENCE:
             self._dtype, self._iteration = np.float64, None
         if self._iteration is None or self._is_worth_shrinking(count):
             self._iteration, self._products_at_choice, self._count = self._restricted(x, F), self._products, count

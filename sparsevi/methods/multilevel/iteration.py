@@ -50,13 +50,12 @@ class Iteration:
         self._model, self._x, self._is_new = model, model.point(x), True
         self._newton = LevelNewton(model.level, model.box, model.run.check_time)
 
-    def pose(self, model: Model, x: Vector, restart: bool = False) -> None:
-        """Go on with another LCP, from x or from the coarse levels."""
+    def pose(self, model: Model, x: Vector) -> None:
+        """Go on with another LCP, from x."""
         level, free = self._model.level, self._newton.free
         self._take(model, x)
         if model.level is level:
             self._newton.free = free
-        self._restart |= restart and model.level.coarser is not None
 
     def choose(self) -> float:
         """Choose the free rows. Returns the length of the residual on them, in the model's units."""

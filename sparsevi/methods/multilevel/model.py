@@ -48,4 +48,4 @@ class Model:
             if self.frame.scale is not None and newton.length:
                 r = level.krylov.r
                 enough *= level.largest(r) / level.largest(self.frame.users_right_side(r))
-            return newton.solve(x, reduction, enough)
+            return newton.solve(reduction, enough)

@@ -33,7 +33,7 @@ def _rough_solution(level: Level, box: BoxData, check_time: Callable[[], None]) 
         for step in range(STEPS if level.coarser else COARSEST_STEPS):
             if not newton.choose(x) and step:
                 break
-            newton.solve(x, REDUCTION, 0.0)
+            newton.solve(REDUCTION, 0.0)
             newton.move(x)
     except Breakdown:  # a coarse level may lose the structure that the finer ones have
         x = start

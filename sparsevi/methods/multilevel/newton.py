@@ -17,8 +17,6 @@ MOST_CYCLES = 100
 USELESS = 0.5  # a step that has left this share of the residual after all those cycles is given up
 # Sweeps may diverge on an unsymmetric matrix, and then more cycles gain nothing. So that is given up much sooner.
 UNSYMMETRIC_PATIENCE = 20
-CYCLES_PER_CHECK = 6  # a long solve looks this often at whether its active set still holds, at the cost of one product
-OUTDATED = 0.1  # it stops once its own residual is below this share of the true one
 
 
 class LevelNewton:
@@ -51,7 +49,7 @@ class LevelNewton:
         level.mask(self.free)
         return int(changes)
 
-    def solve(self, x: Vector, reduction: float, enough: float) -> int:
+    def solve(self, reduction: float, enough: float) -> int:
         """Shorten the residual by ``reduction``, or until no entry is above ``enough``. Returns the cycles taken."""
         krylov = self._level.krylov
         krylov.step[:] = 0.0
@@ -68,17 +66,9 @@ class LevelNewton:
                 raise Breakdown("the multigrid cycles do not converge")
             if left <= reduction * self.length or largest <= enough or cycles == MOST_CYCLES:
                 break
-            if cycles % CYCLES_PER_CHECK == 0 and self._is_outdated(x, left):
-                break
             self._check_time()
         return cycles
 
     def move(self, x: Vector) -> None:
         level = self._level
         level.team.run(kernels.move_in_box, level.blocks, x, level.krylov.step, *self._box[1:])
-
-    def _is_outdated(self, x: Vector, left: float) -> bool:
-        """Whether most of the residual after the step would come from the choice of free rows."""
-        trial = x.copy()
-        self.move(trial)
-        return left < OUTDATED * min(self.distance(trial), self.length)

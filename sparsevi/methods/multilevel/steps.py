@@ -20,6 +20,7 @@ from ..core.active_set import ActiveSet
 from ..core.method import NOWHERE_FINITE, Step, Steps, stalled
 from ..core.run import Run
 from ..core.start import finite_start
+from ..core.step_rules import MOST_HALVINGS
 from .adapters import Adapter
 from .iteration import Iteration, lcp_steps
 from .kernels import BoxData
@@ -30,8 +31,6 @@ from .watch import STUCK
 
 FAST_SWEEPS = 0.75  # the slowest rate at which a pair of sweeps is better value than a Krylov iteration
 SWEEPS_PER_STEP = 8
-MISLEADING = 0.01  # a linearisation that was wrong by this share of its q has put the active set many points off
-MOST_HALVINGS = 20
 
 
 def steps(run: Run, start: Vector | None, reduction: float, hints: Hints) -> Steps:
@@ -113,19 +112,19 @@ def _nonlinear_steps(run: Run, setup: Setup, x: Vector, F: Vector, has_start: bo
     while True:
         iteration.choose()
         step = iteration.advance(run.force_tol)
-        x, F, length, has_misled = _search(box, x, F, J, q, step.z)
+        x, F, length = _search(box, x, F, J, q, step.z)
         yield Step(x, F, step=length, inner=step.inner, facts=step.facts)
         if iteration.is_stuck(box.residual(x, F), one_lcp=False):
             return stalled(STUCK)
         J = _jacobian(box, x, F)
         q = F - J @ x
-        iteration.pose(model_of(run, setup, J, (q, box.lb, box.ub)), x, restart=has_misled)
+        iteration.pose(model_of(run, setup, J, (q, box.lb, box.ub)), x)
 
 
 def _search(
     box: BoxProblem, x: Vector, F: Vector, J: sp.csr_array, q: Vector, target: Vector
-) -> tuple[Vector, Vector, float, bool]:
-    """Move towards the model's answer. Returns the point, its F, the step length, and whether the model misled.
+) -> tuple[Vector, Vector, float]:
+    """Move towards the model's answer. Returns the point, its F and the step length.
 
     An active-set step may raise the residual even where F is affine, so only a rise beyond the model's counts.
     """
@@ -135,5 +134,5 @@ def _search(
         F, predicted = box.F(trial), J @ trial + q
         after = dots.length(box.violations(trial, F))
         if np.isfinite(F).all() and (after < before or after <= 2 * dots.length(box.violations(trial, predicted))):
-            return trial, F, float(length), bool(np.abs(F - predicted).sum() > MISLEADING * np.abs(q).sum())
+            return trial, F, float(length)
     raise Breakdown("no step along the Newton direction lowers the residual")
