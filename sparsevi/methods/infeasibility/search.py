@@ -22,10 +22,9 @@ CUTS = (1e-13, 1e-9, 1e-6, 1e-3)
 NEAR_MISS = 1e-2
 # Simplex iterations times nonzeros: about a minute.
 SIMPLEX_WORK = 2e10
-# The simplex method and Lemke's usually need a few pivots for each unknown. A far longer path is exponential, or a loop
-# made by rounding.
-PIVOTS_PER_UNKNOWN = 50
-SPARE_PIVOTS = 1000
+# The simplex method needs a few pivots for each row. Far more mean that it cycles on a nearly singular basis.
+PIVOTS_PER_ROW = 20
+SPARE_PIVOTS = 1000  # for a small problem, whose pivots cost next to nothing
 SIMPLEX_TOLERANCE = 1e-9  # tighter than HiGHS's default, so that the clean-up has little to do
 SCALING_PASSES = 12  # each halves the exponent of what is left, so these cover the range of a double
 
@@ -145,7 +144,7 @@ def _from_linear_program(run: Run, farkas: Farkas) -> Vector | None:
         method="highs-ds",
         options={
             "time_limit": max(run.seconds_left, 0.0),
-            "maxiter": int(min(SIMPLEX_WORK / A.nnz, SPARE_PIVOTS + PIVOTS_PER_UNKNOWN * A.shape[0])),
+            "maxiter": int(min(SIMPLEX_WORK / A.nnz, SPARE_PIVOTS + PIVOTS_PER_ROW * A.shape[0])),
             "primal_feasibility_tolerance": SIMPLEX_TOLERANCE,
             "dual_feasibility_tolerance": SIMPLEX_TOLERANCE,
         },

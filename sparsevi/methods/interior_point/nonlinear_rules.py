@@ -22,7 +22,6 @@ from .start import DampedStep
 TO_BOUNDARY = 0.995  # the fraction to the boundary: Mehrotra's usual value
 # A plain step is halved while it multiplies ‖G‖ by more than this.
 LARGEST_GROWTH = 10.0
-BEYOND = 0.1  # how far past the predictor's own step the curvature is measured
 MOST_SHIFTS = 8  # each is at least four times the last
 # The start keeps this far from a bound, relative to the bound's size or the width of the box.
 MARGIN = 0.01
@@ -73,7 +72,7 @@ class NonlinearRules(SafeguardedRules):
 
     def curvature(self, dx: Vector) -> Vector | float:
         """Measured only as far as the step can go, since a high power says little about the way there."""
-        length = min(1.0, self._predictor_length + BEYOND)
+        length = self._predictor_length
         x = self.box.clip(self.point.x + length * dx)
         remainder = (self.box.F(x) - self.F - self.J @ (x - self.point.x)) / length
         return remainder if np.isfinite(remainder).all() else 0.0

@@ -23,7 +23,7 @@ LONG_STEP = 0.9  # needs no corrector
 ASPIRATION = 0.3
 SPREAD = 10.0
 # A corrector costs one solve. One more is allowed for each doubling of the factor's entries a row beyond LIGHT_FILL.
-FEWEST_CORRECTORS, MOST_CORRECTORS, LIGHT_FILL = 2, 8, 10
+FEWEST_CORRECTORS, LIGHT_FILL = 2, 10
 
 
 class SafeguardedRules(PredictorCorrector):
@@ -38,7 +38,7 @@ class SafeguardedRules(PredictorCorrector):
 
     def _correctors(self) -> int:
         fill = self.system.factor_size / self.box.n
-        return min(FEWEST_CORRECTORS + int(np.log2(max(fill / LIGHT_FILL, 1.0))), MOST_CORRECTORS)
+        return FEWEST_CORRECTORS + int(np.log2(max(fill / LIGHT_FILL, 1.0)))
 
     def _lengthen(
         self, direction: PrimalDual, right: Equations, target: float, to_boundary: float

@@ -15,8 +15,6 @@ FREE_DAMPING = 1e-6
 OVERSHOOT = 1.5  # Mehrotra's: a shift is this many times the most negative value
 # A shift is at least this share of the mean size of F, in the metric.
 LEAST_SHIFT = 0.01
-# A distant bound gets a small multiplier, or its product would make up most of the gap.
-LARGEST_PRODUCT = 100.0
 SOFT = 10.0  # the ordinary start copes with a compliance up to this
 LARGEST_WIDENING = 1e8  # each factor of ten that was not needed costs about one iteration
 SINGULAR_COMPLIANCE = 1e8  # above this nothing supports the body, and M is treated as singular
@@ -72,6 +70,5 @@ class DampedStep:
             # An even shift bends a mesh sharply at its supports. The smoothest mode yields about the square.
             shifts[0] = max(shifts[0], width * size * min(compliance**2, LARGEST_WIDENING))
         first, second = first + shifts[0], second + shifts[1]
-        largest = LARGEST_PRODUCT * max(shifts[0] * shifts[1], float(np.median(first * second)))
         s, u = np.where(primal, first, second), np.where(primal, second, first)
-        return PrimalDual(x, s / root, np.minimum(u, largest / s) * root)
+        return PrimalDual(x, s / root, u * root)

@@ -22,8 +22,8 @@ from .scaling import Scales, measure_scales
 
 # Points at one call of F each: random ones, and along -F at these scaled distances, where a far solution would lie.
 RANDOM_SAMPLES, DISTANCES = 120, 4.0 ** np.arange(16)
-# Further descents begin within these reaches of the start. Most must agree, since a few may converge too slowly.
-DESCENT_REACHES, MOST_DISSENTERS = (1.0, 0.3, 3.0, 1.0, 10.0, 3.0), 2
+# Further descents begin at random points. Most must agree, but so many may converge too slowly.
+MOST_DISSENTERS = 2
 AGREEMENT = 0.1  # the share by which two minima may differ: a descent along a valley to infinity stops short
 DESCENT_STEPS, SETTLED = 25, 0.999  # a descent ends at a step that leaves more than this share of the violation
 LEAST_CONFLICT = 1e3  # times tol. A smaller violation may be the error of F
@@ -70,7 +70,7 @@ def _rows_at_fault(run: Run, start: Vector | None) -> Vector | None:
         if search.violation(F) < (1.0 - AGREEMENT) * least or (np.sign(at_fault) * F <= 0.0).all():
             return None
     dissenters = 0
-    for reach in DESCENT_REACHES:
+    for reach in REACHES:
         F_end = search.descend(random_point(box, z, reach, generator))
         found = np.inf if F_end is None else search.violation(F_end)
         dissenters += found > (1.0 + AGREEMENT) * least

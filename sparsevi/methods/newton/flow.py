@@ -14,17 +14,16 @@ import numpy as np
 from ...aliases import Vector
 from ...problems.forms import BoxProblem
 from ...systems.metric import row_norms
-from ..core.method import NOWHERE_FINITE, Method, Step, Steps, limited, stalled
+from ..core.method import NOWHERE_FINITE, Method, Step, Steps, stalled
 from ..core.run import Run
 from ..core.start import finite_start
 from ..core.step_rules import SMALLEST_STEP
 from .method import Newton
 
 STEPS_PER_ITERATE = 50  # a step is too cheap to be judged by itself
-TRIAL_STEPS = 20  # of Newton's method, which from near a solution needs far fewer
 FIRST_LENGTH, GROWTH = 0.1, 1.3  # in units of one over a row's largest slope
 SAFETY = 0.7  # the length times the slope; below 2, no mode of a gradient is amplified
-UNSTABLE, CUT = 3.0, 4.0  # a step whose length times slope is above the first is divided by the second
+UNSTABLE = 3.0  # a step whose length times slope is above this is halved
 # A start that is a saddle in some unknowns, as 0 often is, would never be left.
 NUDGE = 1e-6
 
@@ -48,7 +47,7 @@ class Flow(Method):
                 continue
             yield Step(z, F, step=length, inner=STEPS_PER_ITERATE)
             if iterate.bit_count() == 1:  # each time the flow has run twice as long
-                yield from limited(Newton(patience=2)._steps(run, z), TRIAL_STEPS)
+                yield from Newton(patience=2)._steps(run, z)
         return stalled("the steps along -F left its domain")
 
 
@@ -61,7 +60,7 @@ def _euler_steps(box: BoxProblem, z: Vector, F: Vector) -> Iterator[tuple[Vector
         change = np.where(moved != 0.0, F_ahead - F, 0.0)
         distance, slope = math.sqrt(moved @ (size * moved)), math.sqrt(change @ (change / size))
         if not (np.isfinite(F_ahead).all() and length * slope <= UNSTABLE * distance < math.inf):
-            length /= CUT
+            length /= 2
             continue
         z, F = ahead, F_ahead
         yield z, F, length

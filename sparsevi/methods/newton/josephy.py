@@ -17,8 +17,7 @@ from .merit import Merit, MeritPoint
 from .scaling import Scales, measure_scales
 from .subproblem import Subproblem
 
-# A step must improve on the worst of this many iterates. At first it may also reach this multiple of the first merit.
-MEMORY, FIRST_ALLOWANCE = 8, 20.0
+MEMORY = 8  # a step must improve on the worst of this many iterates
 WATCHDOG = 5  # steps without a new best point, after which the run returns to the best one
 PATIENCE = 10  # steps without progress, after which it ends
 # Scales grow with the iterates and can hide their divergence. In the first scales it shows as a run of steep rises.
@@ -30,8 +29,6 @@ LEAST_SHIFT, FIRST_SHIFT, LARGEST_SHIFT = 1e-8, 1e-5, 10.0
 SHIFT_RISE, SHIFT_FALL = 100.0, 0.1
 # From this shift on, a step that makes no progress competes with the Levenberg-Marquardt step.
 HEAVY_SHIFT = 1e-3
-# A step longer than this, in scaled units, comes from a nearly singular matrix.
-LONGEST_STEP, LONGEST_UNSCALED_STEP = 1e3, 1e10
 
 # A Jacobian is used again, for a call of F a step, while each such chord step at least halves the merit.
 CHORD_STEPS, CHORD_GAIN = 4, 0.5
@@ -54,18 +51,15 @@ class Watchdog:
     """
 
     def __init__(self, first: JosephyPoint, measure: Callable[[JosephyPoint], float]) -> None:
-        self._measure, self._first = measure, first
+        self._measure = measure
         self.best = self._record = first
         self._recent: deque[JosephyPoint] = deque([first], maxlen=MEMORY)
-        self._lenient = True
         self.idle = self.since_best = 0
 
     def reference(self) -> float:
-        worst = max(map(self._measure, self._recent))
-        return max(worst, FIRST_ALLOWANCE * self._measure(self._first)) if self._lenient else worst
+        return max(map(self._measure, self._recent))
 
     def add(self, point: JosephyPoint) -> None:
-        self._lenient &= len(self._recent) < MEMORY
         self._recent.append(point)
         self.idle, self.since_best, merit = self.idle + 1, self.since_best + 1, self._measure(point)
         if merit < PROGRESS * self._measure(self._record):
@@ -76,7 +70,7 @@ class Watchdog:
     def go_back(self) -> JosephyPoint:
         """The best point, from which the next step must descend."""
         self._recent = deque([self.best], maxlen=MEMORY)
-        self._lenient, self.since_best = False, 0
+        self.since_best = 0
         return self.best
 
 
@@ -85,7 +79,6 @@ class Josephy:
 
     def __init__(self, run: Run, scaled: bool) -> None:
         self._run, self._box, self._merit, self._scaled = run, run.box, Merit(run.box), scaled
-        self._longest = LONGEST_STEP if scaled else LONGEST_UNSCALED_STEP
         self._shift, self._damping, self._drifting = 0.0, FIRST_DAMPING, 0
         self._sizes = np.zeros(run.box.n)
 
@@ -139,7 +132,7 @@ class Josephy:
     def _newton_step(self, linear: Subproblem, here: MeritPoint, reference: float) -> tuple[MeritPoint | None, float]:
         while self._shift <= LARGEST_SHIFT:
             shift = max(self._shift, LEAST_SHIFT * min(here.merit, 1.0))
-            target = linear.target(here.z, here.F, shift, self._longest)
+            target = linear.target(here.z, here.F, shift)
             if target is not None and (found := self._merit.search(here, target, reference, REDUCTIONS)):
                 self._shift = SHIFT_FALL * self._shift if self._shift >= FIRST_SHIFT else 0.0
                 if found.step == 1.0:
@@ -153,7 +146,7 @@ class Josephy:
         for _ in range(CHORD_STEPS):
             if not self._run.tol < self._box.residual(point.z, point.F) < np.inf:
                 break
-            target = linear.target(point.z, point.F, shift, self._longest, thorough=False)
+            target = linear.target(point.z, point.F, shift, thorough=False)
             if target is None or np.array_equal(target, point.z):
                 break
             before, trial = point.merit, self._merit.at(target)
@@ -168,7 +161,7 @@ class Josephy:
         self._drifting = self._drifting + 1 if grown.any() and found.merit > DRIFT_GAIN * here.merit else 0
         if self._drifting < DRIFT_STEPS:
             return found
-        target = linear.other_target(here.z, here.F, shift, self._longest)
+        target = linear.other_target(here.z, here.F, shift)
         if target is None or np.array_equal(target, here.z):
             return found
         other = self._chord_steps(linear, self._merit.at(target), shift)

@@ -18,12 +18,11 @@ from ...kernels import fischer_burmeister
 from ...problems.low_rank import padded, scaled, side_by_side
 from ...problems.operators import LowRank, Matrix, sparse_part
 from ..core.run import Run
-from ..core.step_rules import MOST_HALVINGS
+from ..core.step_rules import MOST_HALVINGS, SOLVE_TOLERANCE
 from .scaling import Scales
 
 MOST_STEPS = 10  # only a model is minimised, so a rough minimum will do
 SETTLED = 0.98  # a step that leaves more than this share of the objective is the last
-SOLVE_TOLERANCE = 1e-6
 # The damping starts at this multiple of the merit. It is divided by the factor after a success, and multiplied by it
 # after each failure, for so many tries.
 FIRST_DAMPING = 1e-3

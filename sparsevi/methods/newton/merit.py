@@ -9,13 +9,9 @@ from ...kernels import fischer_burmeister
 from ...problems.forms import BoxProblem
 from ..core.step_rules import ARMIJO
 
-# A step is halved at first. One that has failed this often is far too long, and is cut harder.
-GENTLE_REDUCTIONS, GENTLE_CUT, HARD_CUT = 3, 0.5, 0.2
-# F often has a pole on a bound. If a step onto one fails, the unknown goes only this fraction to the boundary.
-FRACTION_TO_BOUNDARY = 0.9
 # Newton's method on a power or an exponential cuts the merit by 1/4 to 1/e a step. A longer step then does better.
 LINEAR_RATES = (0.2, 0.45)
-LONGEST_STEP, LONGER_GAIN = 64.0, 0.5  # the step is doubled, up to the first, while that halves the merit
+LONGER_GAIN = 0.5  # the step is doubled for as long as that leaves less than this share of the merit
 
 
 @dataclass(slots=True)
@@ -58,31 +54,22 @@ class Merit:
                 found.step, found.reductions = step, reductions
                 is_slow = LINEAR_RATES[0] * here.merit < found.merit < LINEAR_RATES[1] * here.merit
                 return self._lengthen(here, target, found) if is_slow and self.confined and step == 1.0 else found
-            step *= GENTLE_CUT if reductions < GENTLE_REDUCTIONS else HARD_CUT
+            step /= 2
         return None
 
     def _try(self, here: MeritPoint, z: Vector, enough: float) -> MeritPoint | None:
-        box = self.box
         if self.confined:
-            z = box.clip(z)
+            z = self.box.clip(z)
         if np.array_equal(z, here.z):
             return None
         trial = self.at(z)
-        if trial.merit <= enough:
-            return trial
-        if not self.confined:
-            return None
-        landed = self._landed(here.z, z)
-        if not landed.any():
-            return None
-        trial = self.at(box.clip(np.where(landed, here.z + FRACTION_TO_BOUNDARY * (z - here.z), z)))
         return trial if trial.merit <= enough else None
 
     def _landed(self, before: Vector, after: Vector) -> Vector:
         return ((after == self.box.lb) | (after == self.box.ub)) & (after != before)
 
     def _lengthen(self, here: MeritPoint, target: Vector, best: MeritPoint) -> MeritPoint:
-        while best.step < LONGEST_STEP:
+        while True:
             z = self.box.clip(here.z + 2.0 * best.step * (target - here.z))
             if self._landed(best.z, z).any():  # an extrapolated step must not change the active set
                 break

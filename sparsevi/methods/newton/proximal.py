@@ -23,7 +23,6 @@ STEPS_PER_ANCHOR = 5  # if Newton's method needs more, λ is too small
 NEAR_ENOUGH = 0.1  # the share of its first merit at which a perturbed problem counts as solved
 EASING, TIGHTENING = 0.4, 4.0  # not inverses, so that λ does not return to a value that has just failed
 STRONGEST_PULL = 1e6  # if even this fails, F is not continuous here or rounding is all that is left
-WEAKEST_RETRY = 1e-4  # after a failure λ is at least this, so that it soon recovers from a long fall
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +51,7 @@ class ProximalNewton(Method):
                 if solved := here.merit <= NEAR_ENOUGH * newton.first.merit:
                     z, F = here.z, here.F
                     break
-            strength = strength * EASING if solved else max(strength * TIGHTENING, WEAKEST_RETRY)
+            strength *= EASING if solved else TIGHTENING
             if np.abs(z).max() > NO_BOUND:
                 return stalled("the proximal steps run off to infinity")
         return stalled("even a strongly perturbed problem could not be solved")

@@ -12,15 +12,14 @@ from ..core.active_set import ActiveSet
 from ..core.polish import RHO
 from ..core.progress import Stall
 from ..core.run import Run
-from ..core.step_rules import SOLVE_TOLERANCE
+from ..core.step_rules import MOST_HALVINGS, SOLVE_TOLERANCE
 from .merit import Merit, MeritPoint
 
 # Rows are scaled anew only when a slope has changed by this factor, so that merits stay comparable.
 RESCALE_FACTOR = 10.0
 # Multiples of the row sizes that are added to J's diagonal, in turn, while the direction is of no use.
 SHIFTS = (0.0, 1e-4, 1e-2, 1.0)
-# Reductions of the step length. A shorter step does not mend a wrong active set, and the gradient is the last resort.
-ACTIVE_SET_REDUCTIONS, SMOOTH_REDUCTIONS, GRADIENT_REDUCTIONS = 1, 8, 12
+ACTIVE_SET_REDUCTIONS = 1  # of the step length, since a shorter step does not mend a wrong active set
 # On an affine map a full active-set step often raises the merit on its way to the answer, so a watchdog accepts
 # this multiple of the best merit, for this many steps without progress.
 WATCHDOG_GROWTH, WATCHDOG_STEPS = 1e3, 5
@@ -109,7 +108,7 @@ class Semismooth:
             self._run.check_time()
             target = self._target(J, value, p, q, SHIFTS[level])
             if target is not None and (
-                found := self._merit.search(self.here, target, max(self._recent), SMOOTH_REDUCTIONS)
+                found := self._merit.search(self.here, target, max(self._recent), MOST_HALVINGS)
             ):
                 self._shift = max(level - 1, 0)
                 return found
@@ -129,7 +128,7 @@ class Semismooth:
         length = -(gradient @ direction) / (change @ (merit.weight * change))
         if not 0.0 < length < np.inf:
             return None
-        return merit.search(here, here.z + length * direction, here.merit, GRADIENT_REDUCTIONS)
+        return merit.search(here, here.z + length * direction, here.merit, MOST_HALVINGS)
 
     def _linearise(self) -> tuple[Vector, Vector, Vector]:
         box, merit, here = self._box, self._merit, self.here

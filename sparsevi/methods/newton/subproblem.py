@@ -34,6 +34,8 @@ ACTIVE_SET_STEPS, ACTIVE_SET_STEPS_BEFORE_PIVOTING = 10, 2
 INTERIOR_POINT_BUDGET = 60  # iterations; a problem that it can solve seldom needs half
 # A step solves the problem if it leaves this share of the scaled residual.
 FORCING = 1e-6
+# A step longer than this, in scaled units, comes from a nearly singular matrix.
+LONGEST_STEP = 1e3
 
 
 class Subproblem:
@@ -45,26 +47,26 @@ class Subproblem:
         self._pivots = run.box.n <= MOST_PIVOTED and not run.algebra.named
         self._factored: tuple[float, Mask] | None = None
 
-    def target(self, z: Vector, F: Vector, shift: float, longest: float, *, thorough: bool = True) -> Vector | None:
-        """z + d, or None if no solution was found within ``longest`` scaled units.
+    def target(self, z: Vector, F: Vector, shift: float, *, thorough: bool = True) -> Vector | None:
+        """z + d, or None if no solution was found within ``LONGEST_STEP``.
 
         Unless ``thorough``, the interior-point method, which costs many factorisations, is left out.
         """
         step = self._by_active_sets(z, F, shift)
-        if self._pivots and (step is None or self._length(step) > longest):
+        if self._pivots and (step is None or self._length(step) > LONGEST_STEP):
             held = self._held(z, F)
-            step = self._by_pivoting(z, F, shift, longest, FirstBasis(held.free, held.at_ub), self._on_bounds(z))
+            step = self._by_pivoting(z, F, shift, FirstBasis(held.free, held.at_ub), self._on_bounds(z))
         elif step is None and thorough:
             step = self._by_interior_point(z, F, shift)
-        return self._moved(z, step, longest)
+        return self._moved(z, step)
 
-    def other_target(self, z: Vector, F: Vector, shift: float, longest: float) -> Vector | None:
+    def other_target(self, z: Vector, F: Vector, shift: float) -> Vector | None:
         """The solution that pivoting reaches from the bounds. Where there are several, it holds more unknowns there."""
-        step = self._by_pivoting(z, F, shift, longest, self._on_bounds(z)) if self._pivots else None
-        return self._moved(z, step, longest)
+        step = self._by_pivoting(z, F, shift, self._on_bounds(z)) if self._pivots else None
+        return self._moved(z, step)
 
-    def _moved(self, z: Vector, step: Vector | None, longest: float) -> Vector | None:
-        if step is None or not self._length(step) <= longest:
+    def _moved(self, z: Vector, step: Vector | None) -> Vector | None:
+        if step is None or not self._length(step) <= LONGEST_STEP:
             return None
         lb, ub = self._box.lb, self._box.ub
         return np.where(step <= lb - z, lb, np.where(step >= ub - z, ub, self._box.clip(z + step)))
@@ -119,7 +121,7 @@ class Subproblem:
     def _on_bounds(self, z: Vector) -> FirstBasis:
         return FirstBasis(np.zeros(z.size, bool), self._box.ub - z < z - self._box.lb)
 
-    def _by_pivoting(self, z: Vector, F: Vector, shift: float, longest: float, *bases: FirstBasis) -> Vector | None:
+    def _by_pivoting(self, z: Vector, F: Vector, shift: float, *bases: FirstBasis) -> Vector | None:
         """Lemke's paths from these bases, in turn."""
         box, (row_scale, column_scale) = self._box, self._scales
         low, high = box.lb - z, box.ub - z
@@ -131,7 +133,7 @@ class Subproblem:
             path = LemkePath(problem, basis)
             while path.pivots < most and path.follow(most - path.pivots) == UNFINISHED:
                 pass
-            if path.t == 0.0 and np.abs(scaled := path.point()).max() <= longest:
+            if path.t == 0.0 and np.abs(scaled := path.point()).max() <= LONGEST_STEP:
                 on_lb, on_ub = scaled <= low / column_scale, scaled >= high / column_scale
                 return np.where(on_lb, low, np.where(on_ub, high, scaled * column_scale))
         return None

@@ -24,13 +24,15 @@ from ...problems.formulation import Formulation
 from ..core.far_bounds import far_bounds_last
 from ..core.method import Method, Step, Steps, jacobian_objection, stalled
 from ..core.run import Run
-from ..infeasibility.search import PIVOTS_PER_UNKNOWN, SPARE_PIVOTS, certify, certify_from
+from ..infeasibility.search import SPARE_PIVOTS, certify, certify_from
 from .kernels import RAY, SOLVED, UNFINISHED
 from .path import FirstBasis, LemkePath, Scaled, pivots_in_batch
 
 # Three dense matrices of this order take 600 MB.
 MOST_UNKNOWNS = 5000
 MOST_BATCH_PIVOTS = 10_000  # between two iterates; on a small tableau a pivot is mostly overhead
+# A path usually has fewer pivots than unknowns. One far longer is exponential, or a loop made by rounding.
+PIVOTS_PER_UNKNOWN = 50
 # By default, new paths start until either runs out. The work is in entries of the tableau: some ten seconds.
 MOST_RETRIES = 200
 RETRY_WORK = 5e10
