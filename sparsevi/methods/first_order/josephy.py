@@ -24,14 +24,13 @@ from ..core.run import Run
 from ..core.step_rules import ARMIJO, MOST_HALVINGS
 from .extragradient import AcceleratedExtragradient
 from .passes import Passes
-from .stretches import OVERSHOOT, Patience, stretch_length, wanted_gain
+from .stretches import IDLE_STRETCHES, OVERSHOOT, Patience, stretch_length, wanted_gain
 from .working_set import ScaledMatrix, WorkingSet
 
 # A linearised problem is solved to the square of the last step's gain (Eisenstat and Walker), but at least to this.
 MOST_FORCING = 0.05
 GOOD_GAIN = 0.2  # a Jacobian is kept while its steps gain this much
 LEAST_INNER_PRODUCTS = 200  # a linearised problem may take these, and as many as the run has had
-IDLE_STRETCHES = 6  # after these the point is tried as it is
 SET_UP_PRODUCTS = 50  # about what it costs to scale and split a Jacobian
 
 

@@ -14,6 +14,8 @@ STRETCH_SHARE, SHORTEST_STRETCH, LONGEST_STRETCH = 0.25, 25, 100
 OVERSHOOT = 0.5
 # A run has stalled after so many products without progress, or as many as it took to get that far.
 PATIENCE = 3000
+# After so many stretches without progress, single precision is given up, and so is a linearised problem.
+IDLE_STRETCHES = 6
 DIVERGED = 1e10  # times the least norm so far
 
 

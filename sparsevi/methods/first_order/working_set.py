@@ -22,6 +22,7 @@ from .conjugate_gradients import ConjugateGradients
 from .correction import Correction
 from .passes import Passes
 from .splitting import Splitting
+from .stretches import IDLE_STRETCHES
 from .submatrix import Submatrix
 from .sweep import PrimalWeight, Sweep
 
@@ -32,7 +33,6 @@ WORTH_GROWING = 0.5
 # A new set costs some products and restarts the iteration, so it must be at most this share of the old. Less is asked
 # once the old one has served for so many products, and for half of the run.
 WORTH_SHRINKING, WORTH_SHRINKING_OLD, OLD = 0.8, 0.95, 100
-SINGLE_PATIENCE = 8  # stretches without progress, after which single precision is given up
 LEAST_SINGLE_GAIN = 1e-4  # a stretch in single precision ends here, before rounding shows
 
 
@@ -69,7 +69,7 @@ class WorkingSet:
         (count,) = self._passes.total(np.array([_choose(*self._point(x, F), self._firm * worst, self._wanted)], float))
         if not count:
             return 0.0
-        if self._dtype is np.float32 and self._stall.idle >= SINGLE_PATIENCE:
+        if self._dtype is np.float32 and self._stall.idle >= IDLE_STRETCHES:
             self._dtype, self._iteration = np.float64, None
         if self._iteration is None or self._is_worth_shrinking(count):
             self._iteration, self._products_at_choice, self._count = self._restricted(x, F), self._products, count
