@@ -9,6 +9,8 @@ from ...kernels import fischer_burmeister
 from ...problems.forms import BoxProblem
 from ..core.step_rules import ARMIJO
 
+# F often has a pole on a bound. If a step onto one fails, the unknown goes only this fraction to the boundary.
+FRACTION_TO_BOUNDARY = 0.9
 # Newton's method on a power or an exponential cuts the merit by 1/4 to 1/e a step. A longer step then does better.
 LINEAR_RATES = (0.2, 0.45)
 LONGER_GAIN = 0.5  # the step is doubled for as long as that leaves less than this share of the merit
@@ -63,6 +65,8 @@ class Merit:
         if np.array_equal(z, here.z):
             return None
         trial = self.at(z)
+        if not trial.merit <= enough and self.confined and (landed := self._landed(here.z, z)).any():
+            trial = self.at(self.box.clip(np.where(landed, here.z + FRACTION_TO_BOUNDARY * (z - here.z), z)))
         return trial if trial.merit <= enough else None
 
     def _landed(self, before: Vector, after: Vector) -> Vector:
