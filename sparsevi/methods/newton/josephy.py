@@ -18,6 +18,7 @@ from .scaling import Scales, measure_scales
 from .subproblem import Subproblem
 
 MEMORY = 8  # a step must improve on the worst of this many iterates
+FIRST_ALLOWANCE = 20.0  # until there are so many, it may also reach this multiple of the first merit
 WATCHDOG = 5  # steps without a new best point, after which the run returns to the best one
 PATIENCE = 10  # steps without progress, after which it ends
 # Scales grow with the iterates and can hide their divergence. In the first scales it shows as a run of steep rises.
@@ -51,15 +52,18 @@ class Watchdog:
     """
 
     def __init__(self, first: JosephyPoint, measure: Callable[[JosephyPoint], float]) -> None:
-        self._measure = measure
+        self._measure, self._first = measure, first
         self.best = self._record = first
         self._recent: deque[JosephyPoint] = deque([first], maxlen=MEMORY)
+        self._lenient = True
         self.idle = self.since_best = 0
 
     def reference(self) -> float:
-        return max(map(self._measure, self._recent))
+        worst = max(map(self._measure, self._recent))
+        return max(worst, FIRST_ALLOWANCE * self._measure(self._first)) if self._lenient else worst
 
     def add(self, point: JosephyPoint) -> None:
+        self._lenient &= len(self._recent) < MEMORY
         self._recent.append(point)
         self.idle, self.since_best, merit = self.idle + 1, self.since_best + 1, self._measure(point)
         if merit < PROGRESS * self._measure(self._record):
@@ -70,7 +74,7 @@ class Watchdog:
     def go_back(self) -> JosephyPoint:
         """The best point, from which the next step must descend."""
         self._recent = deque([self.best], maxlen=MEMORY)
-        self.since_best = 0
+        self._lenient, self.since_best = False, 0
         return self.best
 
 
