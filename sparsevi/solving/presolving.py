@@ -14,7 +14,7 @@ from ..problems.formulation import Formulation, Origin
 from ..problems.operators import Matrix, sparse_part
 from ..result import Status
 from ..systems.presolve.counts import count_entries
-from ..systems.presolve.presolved import Decided, Presolved
+from ..systems.presolve.presolved import Decided, Presolved, may_gain
 from ..systems.presolve.reduction import Reduction
 from .rescaling import own_units_first
 
@@ -58,7 +58,8 @@ def _presolve(run: Run, start: Vector | None) -> tuple[Decided, _SetUp] | None:
     if box is None or run.problem.projected or box.matrix_free or box.n < FEWEST_UNKNOWNS or run.residual == np.inf:
         return None
     z = run.problem.point(start)
-    J = box.jacobian(z)
+    if not may_gain(box, J := box.jacobian(z)):
+        return None
     counts = run.kept(count_entries, sparse_part(J)) if box.affine else count_entries(sparse_part(J))
     with run.algebra.timing("setup"):
         decided = Decided(box, z, J, counts)

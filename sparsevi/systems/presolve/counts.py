@@ -1,4 +1,4 @@
-"""The one pass over a matrix that spares most problems the rest of the presolve."""
+"""Counts of nonzeros, which spare most problems the rest of the presolve."""
 
 from typing import NamedTuple
 
@@ -42,3 +42,19 @@ def _count(indptr: Indices, indices: Indices, data: Vector) -> tuple[Indices, In
             own += data[k] if j == i else 0.0
         in_row[i], diagonal[i] = count, own
     return in_row, in_column, diagonal
+
+
+def has_singleton_row(M: sp.csr_array) -> bool:
+    """Whether some row has one nonzero or none. It reads only the first entries of most rows."""
+    return _has_singleton_row(M.indptr, M.data)
+
+
+@kernel
+def _has_singleton_row(indptr: Indices, data: Vector) -> bool:
+    for i in range(indptr.size - 1):
+        count, k = 0, indptr[i]
+        while count < 2 and k < indptr[i + 1]:
+            count, k = count + (data[k] != 0.0), k + 1
+        if count < 2:
+            return True
+    return False

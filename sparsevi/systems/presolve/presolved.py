@@ -6,12 +6,21 @@ from ...aliases import Mask, Vector
 from ...problems.forms import BoxProblem
 from ...problems.maps import AffineMap, Map
 from ...problems.operators import LowRank, Matrix, sparse_part
-from .counts import Counts
+from .counts import Counts, has_singleton_row
 from .reduction import Reduction
-from .singletons import Tightened, with_decided_fixed
+from .singletons import Tightened, singleton_rows, with_decided_fixed
 
 # Rows that stand wholly apart harm no method, so they are taken out only if they are this share of all.
 LEAST_SHARE_APART = 0.05
+
+
+def may_gain(box: BoxProblem, J: Matrix) -> bool:
+    """False if no unknown is fixed or free, and no row is a singleton. That takes less than a product to see."""
+    return bool((box.lb == box.ub).any() or _free(box).any() or has_singleton_row(sparse_part(J)))
+
+
+def _free(box: BoxProblem) -> Mask:
+    return (box.lb == -np.inf) & (box.ub == np.inf)
 
 
 class Decided:
@@ -22,15 +31,16 @@ class Decided:
     """
 
     def __init__(self, original: BoxProblem, z: Vector, J: Matrix, counts: Counts) -> None:
-        self.original, self.counts, self.tightened = original, counts, Tightened(original, counts)
-        self.box = self.tightened.box
-        if not (original.affine or isinstance(J, LowRank)):
+        self.original, self.counts = original, counts
+        short = singleton_rows(counts) | (original.lb == original.ub)
+        pays = bool(counts.in_row[short].any() or counts.in_column[short].any() or short.mean() >= LEAST_SHARE_APART)
+        self.tightened = Tightened(original) if pays else None
+        self.box = self.tightened.box if self.tightened else original
+        if pays and not (original.affine or isinstance(J, LowRank)):
             self.box = with_decided_fixed(original, z, original.F(z), counts)
-        fixed = self.box.lb == self.box.ub
-        self.is_guessed = not original.affine and bool((fixed & (original.lb < original.ub)).any())
-        self.free: Mask = (self.box.lb == -np.inf) & (self.box.ub == np.inf)
-        are_apart = not (counts.in_row[fixed].any() or counts.in_column[fixed].any())
-        self.removable: Mask = fixed & (not are_apart or fixed.mean() >= LEAST_SHARE_APART)
+        self.removable: Mask = (self.box.lb == self.box.ub) & pays
+        self.is_guessed = not original.affine and bool((self.removable & (original.lb < original.ub)).any())
+        self.free = _free(self.box)
 
 
 class Presolved:
@@ -54,7 +64,7 @@ class Presolved:
         whole = self._whole.copy()
         whole[self._reduction.columns] = z
         known = self.box.map.whole_value(whole) if isinstance(self.box.map, _ReducedMap) else None
-        return self._tightened.restore(whole), known
+        return self._tightened.restore(whole) if self._tightened else whole, known
 
     def _affine_map(self, original: BoxProblem) -> AffineMap:
         b = -self._reduction.values(original.F(self._whole))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...aliases import Mask, Vector
 from ...problems.forms import BoxProblem
-from .counts import Counts, count_entries
+from .counts import Counts, has_singleton_row
 from .singleton_kernels import restore_multipliers, tighten
 
 # A row of a nonlinear map is probed by moving every unknown by up to this share of its size, or of 1.
@@ -18,13 +18,13 @@ PROBE_ROUNDINGS = 100.0
 class Tightened:
     """``box`` is the same map on tighter bounds. Only a sparse affine problem is changed."""
 
-    def __init__(self, original: BoxProblem, counts: Counts | None = None) -> None:
+    def __init__(self, original: BoxProblem) -> None:
         self.box = original
         self._record = None
         if not (affine := original.sparse_affine):
             return
         M, q = affine
-        if not (singleton_rows(counts or count_entries(M)) | (original.lb == original.ub)).any():
+        if not ((original.lb == original.ub).any() or has_singleton_row(M)):
             return
         columns, lb, ub = M.tocsc(), original.lb.copy(), original.ub.copy()
         rows = M.indptr, M.indices, M.data
