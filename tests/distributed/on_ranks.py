@@ -200,9 +200,12 @@ def case_a_result_is_a_start():
 
 
 def case_a_far_start_costs_no_more_cycles_than_none():
-    for problem in (obstacle(60), elastic_block(6)[0]):
+    # The smaller block is too small for auto to take it for a mesh.
+    for problem, method in (obstacle(60), "auto"), (elastic_block(8)[0], "auto"), (elastic_block(6)[0], "multilevel"):
         far = np.full(problem.n, 1e4)[own(problem.n)]
-        cold, warm = (sum(row.inner for row in solved(problem, x0=x0).history) for x0 in (None, far))
+        results = [solved(problem, x0=x0, method=method) for x0 in (None, far)]
+        assert all(result.method == "multilevel" for result in results)
+        cold, warm = (sum(row.inner for row in result.history) for result in results)
         assert warm <= cold + 1
 
 
