@@ -28,15 +28,15 @@ class DistributedFirstOrder(FirstOrder):
 
 @dataclass(frozen=True, kw_only=True)
 class DistributedAuto(Auto):
-    """Multigrid first where M looks elliptic, and otherwise last. Each stage starts from the best point so far."""
+    """Multigrid first where M looks elliptic, and otherwise last. Each starts from the best point so far."""
 
     def _steps(self, run: Run, start: Vector | None) -> Steps:
         survey = _surveyed(run)[1]
-        stages: list[tuple[Method, str]] = [(DistributedFirstOrder(), "it needs only products with M")]
+        methods: list[tuple[Method, str]] = [(DistributedFirstOrder(), "it needs only products with M")]
         if survey.has_positive_diagonal and survey.is_local:
-            stages.insert(0 if survey.is_elliptic else 1, (DistributedMultilevel(), "M comes from a mesh"))
+            methods.insert(0 if survey.is_elliptic else 1, (DistributedMultilevel(), "M comes from a mesh"))
         failure = ""
-        for method, why in stages:
+        for method, why in methods:
             ending = yield from noted(
                 limited(method._steps(run, start), method._default_max_iter), failure + why, method.name
             )

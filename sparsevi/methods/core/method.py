@@ -124,7 +124,8 @@ class Method:
 
     def _release(self, run: Run) -> None:
         """Give memory back before another method runs. What this one needs again, it builds again."""
-        run.algebra.close_factors()
+        if self._uses_backend:  # otherwise the factors are another method's, which may be resumed
+            run.algebra.close_factors()
 
     def _require_range(self, setting: str, low: float, high: float = math.inf, *, whole: bool = False) -> None:
         """Refuse a setting outside (low, high), or outside [low, high] for a whole number."""

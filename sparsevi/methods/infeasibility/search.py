@@ -31,7 +31,7 @@ SCALING_PASSES = 12  # each halves the exponent of what is left, so these cover 
 
 @dataclass(frozen=True, kw_only=True)
 class CertificateSearch(Method):
-    """``certify`` as a stage of ``auto``. It has no iterates."""
+    """``certify`` as a method that ``auto`` can run. It has no iterates."""
 
     name = "certificate"
 

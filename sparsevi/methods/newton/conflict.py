@@ -35,7 +35,7 @@ _NO_CONFLICT = stalled("no rows were found to conflict")
 
 @dataclass(frozen=True, kw_only=True)
 class ConflictSearch(Method):
-    """A stage of ``auto`` that has no iterates."""
+    """A method that ``auto`` can run. It has no iterates."""
 
     name = "conflict"
 
